@@ -1,0 +1,6 @@
+"""What can be seen of a stock: observations, sampled from a simulation or read from files."""
+
+from data_gen.observations import Biology, Observations
+from data_gen.stock import Fleet, SelectivityBlock, Stock
+
+__all__ = ["Biology", "Fleet", "Observations", "SelectivityBlock", "Stock"]

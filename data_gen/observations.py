@@ -1,0 +1,174 @@
+"""Everything that an assessor may see."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from data_gen.stock import Fleet, Stock
+from operating_models.biology import Array
+from operating_models.settings import InputError
+
+
+class _ReadOnly:
+    """Holds each array as an immutable copy, which no holder can change or follow back to its source."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and not _is_sealed(value):
+                vars(self)[name] = np.ndarray(value.shape, value.dtype, value.tobytes())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        _ReadOnly.__post_init__(self)
+
+
+def _is_sealed(array: Array) -> bool:
+    return isinstance(array.base, bytes) and len(array.base) == array.nbytes
+
+
+@dataclass(frozen=True, eq=False)
+class Biology(_ReadOnly):
+    """Schedules as [year, age], with one row more than the data have years: the last is the assessment year."""
+
+    weight: Array  # at spawning
+    catch_weight: Array  # at mid-year
+    maturity: Array
+    natural_mortality: Array
+    fecundity: Array | None = None  # a mature female's spawning output; None: her weight
+    f_before_spawning: Array | None = None  # shares of the year's F and M; None: the stock's spawning_time
+    m_before_spawning: Array | None = None
+    fleet_weight: Array | None = None  # [year, fleet, age]; None: catch_weight for every fleet
+
+    @classmethod
+    def constant(cls, years: int, **by_age: Array | None) -> Self:
+        """The same schedules in each of `years` data years and in the assessment year."""
+        tables: dict[str, Any] = {
+            name: np.broadcast_to(np.asarray(values, float), (years + 1, *np.shape(values)))
+            for name, values in by_age.items()
+            if values is not None
+        }
+        return cls(**tables)
+
+    def first_rows(self, rows: int) -> Self:
+        """The schedules of the first `rows` years."""
+        return replace(self, **{name: table[:rows] for name, table in vars(self).items() if table is not None})
+
+
+@dataclass(frozen=True, eq=False)
+class Observations(_ReadOnly):
+    """The data for one assessment. Arrays are read-only.
+
+    `years` and `ages` are consecutive, and the last age is a plus group. The assessment year is `years[-1] + 1`.
+    """
+
+    years: Array
+    ages: Array
+    areas: tuple[str, ...]
+    fleets: tuple[Fleet, ...]
+    stock: Stock
+    biology: Biology
+    catch: Array  # [year, area, fleet] weight; 0 for surveys; NaN where unknown
+    index: Array  # [year, area, fleet] CPUE or survey index; NaN where there is none
+    index_sigma: Array  # [year, area, fleet] its standard deviation on the log scale
+    age_composition: Array  # [year, area, fleet, age] counts or proportions; 0 where there is no sample
+    sample_size: Array  # [year, area, fleet] effective; 0 where there is no sample
+    ageing_error: Array | None = None  # [true age, age as read], rows summing to 1
+    whole_range: "Observations | None" = None  # a sample of all areas as one, if such was taken
+    notes: tuple[str, ...] = ()  # what a reader assumed or left out
+
+    def __post_init__(self) -> None:
+        for name in ("years", "ages", *_BY_YEAR_AND_AREA):
+            vars(self)[name] = np.asarray(getattr(self, name), int if name in ("years", "ages") else float)
+        shape = (len(self.years), len(self.areas), len(self.fleets))
+        for name in _BY_YEAR_AND_AREA:
+            expected = (*shape, len(self.ages)) if name == "age_composition" else shape
+            if getattr(self, name).shape != expected:
+                raise InputError(f"Observations: {name} has shape {getattr(self, name).shape}, not {expected}")
+        for field in fields(Biology):
+            table = getattr(self.biology, field.name)
+            if table is not None and (len(table), table.shape[-1]) != (len(self.years) + 1, len(self.ages)):
+                raise InputError(
+                    f"Observations: biology.{field.name} has shape {table.shape}; it needs a row for each year "
+                    "and the assessment year, and a column for each age"
+                )
+        super().__post_init__()
+
+    def replace(self, **changes: Any) -> "Observations":
+        """A copy with some fields changed. Pooled data then follow the changes."""
+        whole = self.whole_range
+        if whole is not None and "whole_range" not in changes:
+            shared = changes.keys() <= {"stock", "fleets", "biology", "ageing_error", "notes"}
+            changes = {**changes, "whole_range": whole.replace(**changes) if shared else None}
+        return replace(self, **changes)
+
+    def through(self, last_year: int) -> "Observations":
+        """The data as they stood at the end of `last_year`."""
+        count = int(last_year - self.years[0]) + 1
+        if not 1 <= count <= len(self.years):
+            raise InputError(f"the data run from {self.years[0]} to {self.years[-1]}, so cannot end in {last_year}")
+        return self.replace(
+            years=self.years[:count],
+            biology=self.biology.first_rows(count + 1),
+            whole_range=self.whole_range and self.whole_range.through(last_year),
+            **{name: getattr(self, name)[:count] for name in _BY_YEAR_AND_AREA},
+        )
+
+    def area(self, name: str) -> "Observations":
+        """The data of one area alone."""
+        at = self.areas.index(name)
+        return self.replace(areas=(name,), **{key: getattr(self, key)[:, at : at + 1] for key in _BY_YEAR_AND_AREA})
+
+    def pooled(self) -> "Observations":
+        """The data as one area: the sample of the whole range if there is one, or else the areas combined."""
+        if len(self.areas) == 1:
+            return self
+        return self.whole_range or self.replace(areas=("all",), **_pool(self))
+
+    def weight_by_fleet(self) -> Array:
+        """The weight of a fish as each fleet sees it, [year, fleet, age], through the assessment year."""
+        if self.biology.fleet_weight is not None:
+            return self.biology.fleet_weight
+        return np.repeat(self.biology.catch_weight[:, None], len(self.fleets), axis=1)
+
+    def spawning_output(self) -> Array:
+        """What one fish adds to SSB, [year, age], through the assessment year."""
+        biology = self.biology
+        per_female = biology.weight if biology.fecundity is None else biology.fecundity
+        return self.stock.female_fraction * biology.maturity * per_female
+
+
+_BY_YEAR_AND_AREA = ("catch", "index", "index_sigma", "age_composition", "sample_size")
+
+
+def _pool(data: Observations) -> dict[str, Array]:
+    """Combine areas as McGilliard (2012, chapter 2, equation 3) does, and ages by the fish each sample stands for."""
+    fishery = np.array([fleet.kind == "fishery" for fleet in data.fleets])
+    in_numbers = ~fishery & np.array([fleet.unit == "numbers" for fleet in data.fleets])
+
+    def total(values: Array) -> Array:
+        return values.sum(axis=1, keepdims=True)
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        seen = data.index > 0
+        catch = np.where(seen & (data.catch > 0), data.catch, 0)
+        cpue = total(catch) / total(np.where(seen, catch / data.index, 0))
+        # A survey's total is only comparable between years in which it covered all of its areas.
+        survey = total(np.where(seen.any(axis=0), data.index, 0))
+        index = np.where(fishery, cpue, survey)
+        sigma = np.sqrt(total(np.where(seen, data.index_sigma**2, 0))) / total(seen)
+
+        sampled = (data.sample_size > 0) & (data.age_composition.sum(axis=3) > 0)
+        shares = np.where(sampled[..., None], data.age_composition / data.age_composition.sum(3, keepdims=True), 0)
+        mean_weight = (shares * data.weight_by_fleet()[:-1, None]).sum(axis=3)
+        fish = np.where(sampled, np.where(fishery, data.catch, data.index) / np.where(in_numbers, 1, mean_weight), 0)
+        sizes = np.where(sampled, data.sample_size, 0)
+        fish = np.where(np.isfinite(total(fish)) & (total(fish) > 0), fish, sizes)
+        composition = np.nan_to_num(total(shares * fish[..., None]) / total(fish)[..., None])
+    return {
+        "catch": total(data.catch),
+        "index": np.where(index > 0, index, np.nan),
+        "index_sigma": np.where(index > 0, sigma, np.nan),
+        "age_composition": composition,
+        "sample_size": total(sizes),
+    }

@@ -1,0 +1,69 @@
+"""What an assessor is told about a stock and its fleets: the contents of stock.toml."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from operating_models.settings import Fraction, Positive, Settings, Steepness
+
+SelectivityForm = Literal["logistic", "double-logistic", "at-age"]
+
+
+class Stock(Settings):
+    """Assumptions about the stock as a whole."""
+
+    steepness: Steepness = 0.75
+    sigma_r: Positive = 0.6
+    female_fraction: Annotated[float, Field(gt=0, le=1)] = 0.5
+    spawning_time: Fraction = 0.0
+    harvest: Literal["pulse", "baranov"] = "pulse"
+    initial: Literal["unfished", "equilibrium", "free"] = "unfished"
+    first_deviation_year: int | None = None  # None: the first year of data
+    bias_adjustment: Literal["none", "full", "ramp"] = "ramp"
+    deviations_by_area: bool = False
+    composition: Literal["multinomial", "dirichlet-multinomial"] = "multinomial"
+    reweighting: Literal["none", "francis"] = "none"
+
+
+class SelectivityBlock(Settings):
+    """A fleet's selectivity from `first_year` until its next block."""
+
+    first_year: int
+    selectivity: SelectivityForm | None = None  # None: the fleet's own form
+    fixed: tuple[float, ...] | None = None
+
+
+class Fleet(Settings):
+    """A fishery or a survey.
+
+    `fixed` holds selectivity parameters that are not estimated, with NaN for those that are: (a50, a95 - a50) for
+    "logistic"; those and the same two of the falling limb for "double-logistic"; and for "at-age" the selectivity
+    of every age of the stock.
+    """
+
+    name: str
+    kind: Literal["fishery", "survey"] = "fishery"
+    unit: Literal["weight", "numbers", "ssb"] = "weight"  # of the index; catch is always weight
+    timing: Fraction = 0.5  # of a survey
+    ages: tuple[int, int] | None = None  # the first and last age in its index and compositions; None: all
+    plus_group: bool = False  # whether the last of those ages holds the older fish too
+    selectivity: SelectivityForm = "logistic"
+    fixed: tuple[float, ...] | None = None
+    blocks: tuple[SelectivityBlock, ...] = ()  # later changes of selectivity; a bare year is a block
+    selectivity_by_area: bool = False
+
+    @field_validator("blocks", mode="before")
+    @classmethod
+    def _years_are_blocks(cls, blocks: Any) -> Any:
+        if not isinstance(blocks, list | tuple):
+            return blocks
+        return [{"first_year": block} if isinstance(block, int) else block for block in blocks]
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        years = [block.first_year for block in self.blocks]
+        if years != sorted(set(years)):
+            raise ValueError(f"blocks should start in increasing years, not {years}")
+        if self.ages and self.ages[0] > self.ages[1]:
+            raise ValueError(f"ages should be [youngest, oldest], not {list(self.ages)}")
+        return self

@@ -1,0 +1,61 @@
+"""How numba kernels are compiled and cached."""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other compiled code calls. It may not allocate or return arrays.
+
+    Without reference counts (`_nrt`), passing and slicing arrays costs nothing.
+    """
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, and cache it on disk. It may not allocate or return arrays."""
+    # Numba notices edits to a function's own file only. Its cache is named after __qualname__, so a digest
+    # there makes it notice edits to the files that the kernels come from as well.
+    function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
+    options = {"_nrt": False, "no_cfunc_wrapper": True, "nogil": True, **_OPTIONS}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable folder for the cache
+        return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(b"".join(s for s in sources if b"@kernel" in s or b"@entry_point" in s)).hexdigest()[:8]
+
+
+class _Announcer(event.Listener):
+    """Explains the pause, once, when our own kernels are not in the cache."""
+
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        package = started.data["dispatcher"].py_func.__module__.partition(".")[0]
+        if not self.announced and package in ("operating_models", "data_gen", "assessors", "mse"):
+            self.announced = True
+            print("Compiling the numerical kernels. This takes under a minute, and is cached.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,94 @@
+"""Per-recruit sums and reference points for a well-mixed stock."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from operating_models.biology import Array, equilibrium_recruits, share_taken_by
+
+Harvest = Literal["pulse", "baranov"]
+MAX_RATE = {"pulse": 0.95, "baranov": 5.0}
+
+
+class Equilibrium(NamedTuple):
+    """A stock at rest under one fishing rate. Catch and spawning output are per unfished recruit (R0)."""
+
+    rate: float
+    catch: float
+    spawning_output: float
+    depletion: float
+    spr: float
+
+
+@dataclass(frozen=True)
+class PerRecruit:
+    """Schedules by age, the last age being a plus group.
+
+    A fishing `rate` is that of a fully selected fish: the share taken at mid-year under "pulse" harvest, and the
+    instantaneous F under "baranov". Methods take one rate or an array of them.
+    """
+
+    natural_mortality: Array
+    selectivity: Array
+    catch_weight: Array
+    spawning_output: Array  # per fish of either sex: female fraction x maturity x weight, or eggs
+    harvest: Harvest = "pulse"
+    spawning_time: float = 0.0
+
+    def _alive(self, rate: Any, time: float) -> Array:
+        fishing = np.multiply.outer(rate, self.selectivity)
+        escaped = 1 - share_taken_by(time) * fishing if self.harvest == "pulse" else np.exp(-time * fishing)
+        return np.exp(-time * self.natural_mortality) * escaped
+
+    def numbers(self, rate: Any = 0.0) -> Array:
+        """Fish at the start of the year for each recruit, [..., age]."""
+        survival = self._alive(rate, 1.0)
+        numbers = np.ones_like(survival)
+        numbers[..., 1:] = np.cumprod(survival[..., :-1], axis=-1)
+        numbers[..., -1] /= 1 - survival[..., -1]
+        return numbers
+
+    def spawning(self, rate: Any = 0.0) -> Array:
+        """Spawning output per recruit."""
+        return (self.numbers(rate) * self._alive(rate, self.spawning_time)) @ self.spawning_output
+
+    def spr(self, rate: Any) -> Array:
+        """The spawning potential ratio."""
+        return self.spawning(rate) / self.spawning()
+
+    def catch(self, rate: Any, numbers: Array | None = None) -> Array:
+        """The weight caught from `numbers` at age; by default, yield per recruit."""
+        fishing = np.multiply.outer(rate, self.selectivity)
+        if self.harvest == "pulse":
+            caught = fishing * np.exp(-self.natural_mortality / 2)
+        else:
+            total = fishing + self.natural_mortality
+            caught = -fishing / total * np.expm1(-total)
+        return (caught * (self.numbers(rate) if numbers is None else numbers)) @ self.catch_weight
+
+    def equilibrium(self, rate: float, steepness: float) -> Equilibrium:
+        """The Beverton-Holt equilibrium under `rate`."""
+        spr = float(self.spr(rate))
+        recruits = float(equilibrium_recruits(spr, steepness))
+        return Equilibrium(
+            rate, recruits * float(self.catch(rate)), recruits * float(self.spawning(rate)), recruits * spr, spr
+        )
+
+    def rate_at_spr(self, target: float) -> float:
+        """The rate that leaves `target` of unfished spawning output per recruit; MAX_RATE if none does."""
+        return self._best_rate(lambda rates: -np.abs(self.spr(rates) - target))
+
+    def msy(self, steepness: float) -> Equilibrium:
+        """The equilibrium with the largest catch."""
+        best = self._best_rate(lambda rates: self.catch(rates) * equilibrium_recruits(self.spr(rates), steepness))
+        return self.equilibrium(best, steepness)
+
+    def _best_rate(self, score: Any) -> float:
+        """Maximise on ever finer grids: a yield curve is flat at zero past collapse, which defeats bracketing."""
+        low, high = 0.0, MAX_RATE[self.harvest]
+        for _ in range(6):
+            rates = np.linspace(low, high, 65)
+            best = int(np.argmax(score(rates)))
+            low, high = rates[max(best - 1, 0)], rates[min(best + 1, 64)]
+        return float(rates[best])
