@@ -1,0 +1,224 @@
+"""CSV files as people save them."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from data_gen.text import read_text
+from operating_models.biology import Array
+from operating_models.settings import InputError
+
+MAX_ROWS = 500_000
+MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", ".", "\u2013", "\u2014"})
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_HEADER_WITHIN = 200  # rows from the top
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_GROUP_SPACE = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")
+_EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234: a thousand or so, or a little over one
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]*)?"),
+    ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]*)?"),
+}
+
+Row = tuple[int, list[str]]  # a line number and the cells there
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rows under a header. `columns` are in lower case, with underscores for spaces; `lines` count from 1."""
+
+    path: Path
+    lines: tuple[int, ...]
+    cells: dict[str, tuple[str, ...]]
+    delimiter: str = ","
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.cells)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def error(self, row: int, message: str) -> InputError:
+        """An error that names the file and the line of `row`, which counts from 0 under the header."""
+        return InputError(f"{self.path}, line {self.lines[row]}: {message}")
+
+    def text(self, column: str) -> list[str]:
+        """A column as written, without outer spaces. "NA" stays: it may be a name."""
+        return list(self.cells[column])
+
+    def numbers(self, column: str) -> Array:
+        """A column of finite numbers, with NaN where it is blank or NA."""
+        cells = self.cells[column]
+        values = {}
+        for cell in dict.fromkeys(cells):
+            try:
+                values[cell] = self._number(cell)
+            except ValueError as error:
+                label = f"age {column}" if column.isdigit() else column
+                raise self.error(cells.index(cell), f"{label} is '{cell[:40]}', {error}") from None
+        return np.array([values[cell] for cell in cells], float)
+
+    def integers(self, column: str) -> Array:
+        """A column of whole numbers, none of them blank."""
+        values = self.numbers(column)
+        for row in np.flatnonzero((values != np.round(values)) | (np.abs(values) > 1e15)):
+            cell = self.cells[column][row]
+            cause = "is missing" if np.isnan(values[row]) else f"is '{cell[:40]}', which is not a whole number"
+            raise self.error(row, f"{column} {cause}")
+        return values.astype(int)
+
+    def _number(self, cell: str) -> float:
+        if cell.lower() in MISSING:
+            return np.nan
+        digits = _digits(cell)
+        if _EITHER_WAY.fullmatch(digits):
+            mark = self._mark_of_doubtful(digits[-4])
+        elif (mark := _decimal_mark(digits)) is None:
+            raise ValueError("which is not a number")
+        value = float(digits.replace("," if mark == "." else ".", "").replace(",", "."))
+        if not np.isfinite(value):
+            raise ValueError("which is too large")
+        return value
+
+    def _mark_of_doubtful(self, separator: str) -> str:
+        """The decimal mark in force for a number such as 1,234, going by the file's other numbers."""
+        if separator == "." and self.delimiter == "," and "," not in self._marks:
+            return "."
+        if self._marks == {separator}:
+            return separator
+        other = "," if separator == "." else "."
+        if self._marks == {other, "grouped"} or (self._marks == {"."} and self.delimiter != ";"):
+            return other
+        if self._marks == {separator, "grouped"}:
+            return separator
+        if not self._marks and separator == ("," if self.delimiter == ";" else "."):
+            return separator
+        raise ValueError(
+            f"where '{separator}' could mark either decimals or thousands; save the file without thousands "
+            "separators, with commas between columns and points for decimals"
+        )
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks of the numbers that read only one way, and "grouped" if any separates thousands."""
+        marks = set()
+        for cell in {cell for column in self.cells.values() for cell in column if "," in cell or "." in cell}:
+            digits = _digits(cell)
+            if not _EITHER_WAY.fullmatch(digits) and (mark := _decimal_mark(digits)):
+                marks.add(mark)
+                if ("," if mark == "." else ".") in digits:
+                    marks.add("grouped")
+        return marks
+
+
+def _digits(cell: str) -> str:
+    return _GROUP_SPACE.sub("", cell.replace("\u2212", "-"))
+
+
+def _decimal_mark(digits: str) -> str | None:
+    """The decimal mark under which `digits` is a number, if there is one."""
+    if _PLAIN.fullmatch(digits) or _GROUPED["."].fullmatch(digits):
+        return "."
+    if _PLAIN.fullmatch(digits.replace(",", ".")) or _GROUPED[","].fullmatch(digits):
+        return ","
+    return None
+
+
+def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+    """Read the table whose header holds the `required` columns. It keeps every named column, asked for or not.
+
+    Required and optional names also match headers that are spaced otherwise or add a unit, as in "Catch (t)".
+    """
+    path = Path(path)
+    text = read_text(path)
+    delimiter, header_line, names = _find_header(path, text, required, optional)
+    for name in names:
+        if name and names.count(name) > 1:
+            raise InputError(f"{path}, line {header_line}: there are two columns '{name}'")
+    rows = _rows(path, text, delimiter)
+    header = next(cells for line, cells in rows if line == header_line)
+    body = list(islice((row for row in rows if row[1] != header and not _is_comment(row[1])), MAX_ROWS + 1))
+    if len(body) > MAX_ROWS:
+        raise InputError(f"{path}: the limit is {MAX_ROWS:,} rows")
+    if _has_row_names(body, len(names)):
+        names = ["", *names]
+    last = max(at for at, name in enumerate(names) if name) + 1
+    for line, cells in body:
+        if len(cells) < last or any(cells[len(names) :]) or any(cells[last:]):
+            hint = "; a number with a comma in it needs quotes" if delimiter == "," and len(cells) > last else ""
+            raise InputError(f"{path}, line {line}: {len(cells)} values under a header of {last} columns{hint}")
+    columns = {name: tuple(cells[at] for _, cells in body) for at, name in enumerate(names) if name}
+    return Table(path, tuple(line for line, _ in body), columns, delimiter)
+
+
+def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+    """The rows that are not blank."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            cells = [cell.replace("\u200b", "").strip() for cell in row]
+            if reader.line_num > line and delimiter in "".join(cell for cell in row if cell.count("\n") > 1):
+                raise InputError(f"{path}, line {line}: a quotation mark opens here and does not close")
+            if any(cells):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"{path}, line {line}: a value is far too long; is a quotation mark left open?") from None
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0])  # not #N/A or #REF!
+
+
+def _has_row_names(body: list[Row], columns: int) -> bool:
+    """R's write.table numbers the rows, and gives that column no place in the header."""
+    numbered = all(len(cells) == columns + 1 and cells[0].isdigit() for _, cells in body)
+    return bool(body) and numbered and [cells[0] for _, cells in body] == [str(n + 1) for n in range(len(body))]
+
+
+def _find_header(path: Path, text: str, required: Sequence[str], optional: Sequence[str]) -> tuple[str, int, list[str]]:
+    """The delimiter, line and column names of the first row that names all the required columns."""
+    known = {name.replace("_", "").lower(): name for name in (*required, *optional)}
+    best: tuple[tuple[int, int], str, int, list[str]] | None = None
+    for delimiter in _DELIMITERS:
+        if delimiter == " " and best and best[0][0]:
+            break  # or the words of a title could pass for a header
+        for line, cells in _leading_rows(path, text, delimiter):
+            names = [_column_name(cell, known) for cell in cells]
+            score = (len(set(required) & set(names)), len(set(known.values()) & set(names)))
+            if best is None or score > best[0]:
+                best = (score, delimiter, line, names)
+    if best is None:
+        raise InputError(f"{path}: no table found; it needs the columns {', '.join(required)}")
+    _, delimiter, line, names = best
+    if missing := [name for name in required if name not in names]:
+        found = ", ".join(name for name in names if name)[:200]
+        raise InputError(f"{path}, line {line}: no column '{missing[0]}' among {found}; it needs {', '.join(required)}")
+    return delimiter, line, names
+
+
+def _leading_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+    try:
+        yield from islice(_rows(path, text[:1_000_000], delimiter), _HEADER_WITHIN)
+    except InputError:
+        return  # perhaps the wrong delimiter; the right one meets the fault again
+
+
+def _column_name(cell: str, known: dict[str, str]) -> str:
+    name = cell.lower().lstrip("# ")
+    bare = re.sub(r"[\s_.-]+", "", re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name))
+    if bare in known:
+        return known[bare]
+    if age := re.fullmatch(r"x?([0-9]+)(?:\+|\.0*)?", name):  # R turns 0 into X0, and 10+ into X10.
+        return age[1]
+    return "" if re.fullmatch(r"unnamed: \d+", name) else re.sub(r"[\s.-]+", "_", name)

@@ -1,0 +1,149 @@
+"""Users' text, however it was saved, and settings given as TOML or as KEY=VALUE."""
+
+import codecs
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from operating_models.settings import InputError
+
+MAX_FILE_BYTES = 50_000_000
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WESTERN_PAGES = ("cp1252", "mac_roman", "cp850")
+_OTHER_PAGES = ("cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950")
+
+
+def read_text(path: str | Path) -> str:
+    """The text of a file in any common encoding, with "\\n" ending its lines."""
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"{path}: {'this is a folder, not a file' if path.is_dir() else 'no such file'}")
+    size = path.stat().st_size
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"{path}: the file has {size / 1e6:.0f} MB; the limit is {MAX_FILE_BYTES / 1e6:.0f} MB")
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: this is a workbook or an archive, not text; save it as plain text or CSV")
+    try:
+        text = _decode(raw)
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: the text is damaged near byte {error.start}; save it again as UTF-8") from None
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")  # DOS programs end a file with Ctrl-Z
+    if "\x00" in text:
+        raise InputError(f"{path}: this is not a text file")
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text)
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    head = raw[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:  # digits and Latin letters leave every other byte of UTF-16 zero
+        return raw.decode("utf-16-be" if even > odd else "utf-16-le")
+    raw = raw.removeprefix(codecs.BOM_UTF8)
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode(_code_page(raw), errors="replace")
+
+
+def _code_page(raw: bytes) -> str:
+    """The likeliest legacy encoding. Numbers read the same in all; only labels and comments can differ."""
+    words = list(dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", raw[:1_000_000])))
+    sample = b" ".join([word for word in words if not word.isascii()][:500])
+    if re.search(rb"[\x80-\xff]{4}", sample):  # whole words outside ASCII: not a Latin script
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(sample, cp_isolation=list(_OTHER_PAGES)).best()
+        if best is not None:
+            return best.encoding
+    # A few accented letters are too little for statistics: take the page that makes the best words of them.
+    return min(_WESTERN_PAGES, key=lambda page: _oddities(sample.decode(page, errors="replace")))
+
+
+def _oddities(words: str) -> int:
+    """How many characters would be out of place in a western European word."""
+    usual = "\u00a0\u2013\u2014\u2018\u2019\u201c\u201d\u2026\u20ac\u00b0\u00b1\u00b2\u00b5"
+    symbols = sum(not (c.isascii() or c in usual or "\u00c0" <= c <= "\u00ff") for c in words)
+    inside = len(re.findall(r"[a-z][\u00c0-\u00de]|[a-z][\u2018\u201c\u201d\u2026][a-z]", words))
+    return symbols + inside
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    """The tables of a TOML file."""
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: its lists or tables are nested too deeply") from None
+    except ValueError as error:
+        raise _toml_error(path, text, str(error)) from None
+
+
+def _toml_error(path: str | Path, text: str, message: str) -> InputError:
+    lines = text.rstrip("\n").split("\n")
+    found = re.search(r"\(at line (\d+)", message)
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    line = lines[number - 1].strip()
+    cause = re.sub(r" \(at .*\)$", "", message)
+    if "overwrite" in cause:
+        cause = "this key is set twice"
+    elif re.search(r"=\s*-?\d+,\d", line):
+        cause = "write decimals with a point, not a comma"
+    elif re.search(r"=\s*-?\.\d", line):
+        cause = "write a digit before the decimal point"
+    elif re.search("[\u2018\u2019\u201c\u201d]", line):
+        cause = 'use straight quotes (") in place of curly ones'
+    elif re.search(r"=\s*(True|TRUE|False|FALSE)\b", line):
+        cause = "write true and false in lower case"
+    elif cause == "Invalid value" and re.search(r"=\s*[^\W\d]", line):
+        cause = "text needs quotes around it"
+    elif "\\" in line:
+        cause += "; write a path with / or in single quotes"
+    return InputError(f"{path}, line {number}: {cause[0].lower()}{cause[1:]}: {line[:80]}")
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """Nested settings from strings such as "fleets.survey.timing=0". Values are TOML; a bare word is text."""
+    overrides: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, written = assignment.partition("=")
+        parts = [part.strip().strip("\"'") for part in re.findall(r"""\s*"[^"]*"|\s*'[^']*'|[^.]+""", key)]
+        if not (equals and parts and all(parts) and written.strip()):
+            raise InputError(f"'{assignment}' should be KEY=VALUE, such as steepness=0.8")
+        nested = _toml_value(written.strip())
+        for part in reversed(parts):
+            nested = {part: nested}
+        overrides = merge(overrides, nested)
+    return overrides
+
+
+def _toml_value(written: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {written}")["value"]
+    except (ValueError, RecursionError):
+        return float(written) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", written) else written
+
+
+def merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `overrides` laid over it, table by table. Neither is changed."""
+    merged = dict(base)
+    for key, value in overrides.items():
+        below = merged.get(key)
+        merged[key] = merge(below if isinstance(below, Mapping) else {}, value) if isinstance(value, Mapping) else value
+    return merged
