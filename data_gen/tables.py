@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -39,6 +39,7 @@ class Table:
     lines: tuple[int, ...]
     cells: dict[str, tuple[str, ...]]
     delimiter: str = ","
+    header_line: int = 1
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -50,6 +51,18 @@ class Table:
     def error(self, row: int, message: str) -> InputError:
         """An error that names the file and the line of `row`, which counts from 0 under the header."""
         return InputError(f"{self.path}, line {self.lines[row]}: {message}")
+
+    def header_error(self, message: str) -> InputError:
+        """An error that names the file and the line of its header."""
+        return InputError(f"{self.path}, line {self.header_line}: {message}")
+
+    def select(self, wanted: Array) -> "Table":
+        """The rows where `wanted` is true."""
+        rows = np.flatnonzero(wanted)
+        cells = {name: tuple(column[row] for row in rows) for name, column in self.cells.items()}
+        part = replace(self, lines=tuple(self.lines[row] for row in rows), cells=cells)
+        vars(part)["_marks"] = self._marks  # the whole file says how its numbers are written
+        return part
 
     def text(self, column: str) -> list[str]:
         """A column as written, without outer spaces. "NA" stays: it may be a name."""
@@ -157,7 +170,7 @@ def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str
             hint = "; a number with a comma in it needs quotes" if delimiter == "," and len(cells) > last else ""
             raise InputError(f"{path}, line {line}: {len(cells)} values under a header of {last} columns{hint}")
     columns = {name: tuple(cells[at] for _, cells in body) for at, name in enumerate(names) if name}
-    return Table(path, tuple(line for line, _ in body), columns, delimiter)
+    return Table(path, tuple(line for line, _ in body), columns, delimiter, header_line)
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:

@@ -23,6 +23,13 @@ _WESTERN_PAGES = ("cp1252", "mac_roman", "cp850")
 _OTHER_PAGES = ("cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950")
 
 
+def find_file(folder: Path, name: str) -> Path:
+    """The file called `name` in any letter case, as on Windows. It may not exist."""
+    if (folder / name).exists():
+        return folder / name
+    return next((path for path in sorted(folder.iterdir()) if path.name.lower() == name), folder / name)
+
+
 def read_text(path: str | Path) -> str:
     """The text of a file in any common encoding, with "\\n" ending its lines."""
     path = Path(path)

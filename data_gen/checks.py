@@ -1,0 +1,122 @@
+"""The last step of every reader: hold the settings against the data, and do what the fleets' tables ask."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from data_gen.configuration import Configuration, FleetEntry, spans
+from data_gen.observations import Observations
+from data_gen.stock import Fleet
+from operating_models.biology import Array
+from operating_models.settings import InputError
+
+_SERIES = ("catch", "index", "index_sigma", "age_composition", "sample_size")
+
+
+def finish(data: Observations, configuration: Configuration) -> Observations:
+    """`data`, which hold every fleet of `configuration`, checked and ready to fit."""
+    _check_stock(data, configuration.place)
+    series = {name: np.array(getattr(data, name)) for name in _SERIES}
+    notes = [*configuration.notes, *data.notes]
+    for at, entry in enumerate(configuration.entries):
+        if not entry.use:
+            notes.append(f"'{entry.name}' is left out{', with its catch' if entry.kind == 'fishery' else ''}.")
+            continue
+        own = {name: values[:, :, at] for name, values in series.items()}  # views
+        _check_fleet(entry, data, own["catch"], f"{configuration.place}, fleet '{entry.name}'")
+        notes += _keep_to_age_range(entry, data.ages, own["age_composition"])
+        _set_precision(entry, own)
+        notes += _drop_samples_without_catch(entry, data.years, own)
+    used = [at for at, entry in enumerate(configuration.entries) if entry.use]
+    fleets = tuple(data.fleets[at] for at in used)
+    if not any(fleet.kind == "fishery" for fleet in fleets):
+        raise InputError(f'{configuration.place}: at least one fleet in use must have kind = "fishery"')
+    weights = data.biology.fleet_weight
+    return data.replace(
+        fleets=fleets,
+        biology=replace(data.biology, fleet_weight=None if weights is None else weights[:, used]),
+        notes=tuple(notes),
+        **{name: values[:, :, used] for name, values in series.items()},
+    )
+
+
+def _check_stock(data: Observations, place: str) -> None:
+    year = data.stock.first_deviation_year
+    earliest, latest = data.years[0] - len(data.ages) + 1, data.years[-1] + 1
+    if year is not None and not earliest <= year <= latest:
+        raise InputError(
+            f"{place}: first_deviation_year = {year}; it should be from {earliest}, when the oldest fish of "
+            f"{data.years[0]} recruited, to {latest}, for no deviations"
+        )
+
+
+def _check_fleet(fleet: Fleet, data: Observations, catch: Array, place: str) -> None:
+    if fleet.kind == "survey" and (catch != 0).any():
+        raise InputError(f'{place}: it has a catch, so needs kind = "fishery"')
+    if fleet.ages and not data.ages[0] <= fleet.ages[0] <= fleet.ages[1] <= data.ages[-1]:
+        raise InputError(f"{place}: ages = {list(fleet.ages)}, but the stock's ages are {spans(data.ages)}")
+    _check_fixed(fleet.selectivity, fleet.fixed, len(data.ages), place)
+    for block in fleet.blocks:
+        if not data.years[0] < block.first_year <= data.years[-1]:
+            raise InputError(
+                f"{place}: a block starts in {block.first_year}; blocks are changes of selectivity after the first "
+                f"year, so should start from {data.years[0] + 1} to {data.years[-1]}"
+            )
+        form = block.selectivity or fleet.selectivity
+        _check_fixed(form, block.fixed, len(data.ages), f"{place}, block of {block.first_year}")
+
+
+def _check_fixed(form: str, fixed: tuple[float, ...] | None, ages: int, place: str) -> None:
+    if fixed is None:
+        return
+    count, meaning = {
+        "logistic": (2, "a50 and a95 - a50"),
+        "double-logistic": (4, "a50 and a95 - a50 of each limb"),
+        "at-age": (ages, "one for each age of the stock"),
+    }[form]
+    if len(fixed) != count:
+        raise InputError(
+            f"{place}: fixed has {len(fixed)} values; {form} selectivity needs {count} ({meaning}), "
+            "with nan for those to estimate"
+        )
+    if any(math.isinf(value) for value in fixed):
+        raise InputError(f"{place}: fixed should hold finite numbers, or nan for those to estimate")
+    if form == "at-age" and (any(not 0 <= value <= 1 for value in fixed if not math.isnan(value)) or not any(fixed)):
+        raise InputError(f"{place}: fixed selectivities should be from 0 to 1, and not all 0")
+    if form != "at-age" and any(width <= 0 for width in fixed[1::2]):
+        raise InputError(f"{place}: in fixed, a95 - a50 should be above 0")
+
+
+def _keep_to_age_range(fleet: Fleet, ages: Array, composition: Array) -> list[str]:
+    if fleet.ages is None:
+        return []
+    older = ages > fleet.ages[1]
+    if fleet.plus_group:
+        composition[..., fleet.ages[1] - ages[0]] += composition[..., older].sum(axis=-1)
+        composition[..., older] = 0
+    stray = (older | (ages < fleet.ages[0])) & composition.any(axis=(0, 1))
+    composition[..., stray] = 0
+    if not stray.any():
+        return []
+    return [f"'{fleet.name}' has ages = {list(fleet.ages)}, so its fish aged {spans(ages[stray])} are left out."]
+
+
+def _set_precision(entry: FleetEntry, own: dict[str, Array]) -> None:
+    sampled = own["age_composition"].any(axis=-1)
+    if entry.sigma is not None:
+        own["index_sigma"][...] = entry.sigma
+    if entry.sample_size is not None:
+        own["sample_size"][...] = entry.sample_size
+    own["index_sigma"][np.isnan(own["index"])] = np.nan
+    own["sample_size"][~sampled] = 0
+    own["age_composition"][own["sample_size"] == 0] = 0
+
+
+def _drop_samples_without_catch(fleet: Fleet, years: Array, own: dict[str, Array]) -> list[str]:
+    idle = (own["catch"] == 0) & ((own["index"] > 0) | (own["sample_size"] > 0))
+    if fleet.kind != "fishery" or not idle.any():
+        return []
+    own["index"][idle] = own["index_sigma"][idle] = np.nan
+    own["sample_size"][idle] = own["age_composition"][idle] = 0
+    return [f"'{fleet.name}' has CPUE or ages where its catch is 0 ({spans(years[idle.any(axis=1)])}); left out."]

@@ -1,0 +1,130 @@
+"""A stock's settings, from what its files say, the user's overrides and the defaults, whatever the format."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from data_gen.limits import check_size
+from data_gen.stock import Fleet, Stock
+from data_gen.text import merge
+from operating_models.settings import InputError, NonNegative, Positive, suggest
+
+
+class FleetEntry(Fleet):
+    """A [fleets.NAME] table: a fleet, and what the reader should do to its data."""
+
+    use: bool = True
+    sigma: Positive | None = None  # for every value of its index
+    sample_size: NonNegative | None = None  # for every one of its age samples; 0 leaves them out
+
+    def fleet(self) -> Fleet:
+        return Fleet(**{key: getattr(self, key) for key in Fleet.model_fields})
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """Validated settings. `place` says where they came from, for messages."""
+
+    stock: Stock
+    entries: tuple[FleetEntry, ...]
+    place: str
+    notes: tuple[str, ...]
+
+    @property
+    def fleets(self) -> tuple[Fleet, ...]:
+        return tuple(entry.fleet() for entry in self.entries)
+
+
+def configure(stated: Mapping[str, Any], defaults: Mapping[str, Any], place: str) -> Configuration:
+    """Validate `stated` over `defaults`, both shaped as stock.toml, with a note of each default that is used."""
+    settings = merge(defaults, stated)
+    tables = fleet_tables(settings, place)
+    check_size(place, fleets=len(tables))
+    settings.pop("fleets", None)
+    for key in settings.keys() - Stock.model_fields.keys():
+        if key.lower() in ("fleet", "fleets"):
+            raise InputError(f"{place}: unknown key '{key}'; did you mean 'fleets'?")
+    stock = Stock.parse(settings, place)
+    entries = tuple(_entry(name, table, place) for name, table in tables.items())
+    notes = _assumed("the stock", {key: defaults[key] for key in defaults if key != "fleets"}, stated)
+    for entry in entries:
+        if entry.use:
+            assumed = defaults.get("fleets", {}).get(entry.name, {})
+            notes += _assumed(f"'{entry.name}'", assumed, stated.get("fleets", {}).get(entry.name, {}))
+    return Configuration(stock, entries, place, tuple(notes))
+
+
+def override(stated: Mapping[str, Any], overrides: Mapping[str, Any], place: str) -> dict[str, Any]:
+    """Lay `overrides` over the settings that files state. They may name only the fleets that the files have."""
+    fleets = fleet_tables(stated, place)
+    for label, changes in fleet_tables(overrides, place).items():
+        name = find_name(label, fleets)
+        if name is None:
+            raise InputError(f"{place}: unknown fleet '{label}'; {suggest(label, fleets)}")
+        table = fleets[name]
+        if changes.get("selectivity", table.get("selectivity")) != table.get("selectivity"):
+            table = _without_selectivity_parameters(table)
+        fleets[name] = merge(table, changes)
+    return {**merge(stated, overrides), "fleets": fleets}
+
+
+def fleet_tables(settings: Mapping[str, Any], place: str) -> dict[str, dict[str, Any]]:
+    """The [fleets.NAME] tables of some settings."""
+    tables = settings.get("fleets", {})
+    if not isinstance(tables, Mapping) or not all(isinstance(table, Mapping) for table in tables.values()):
+        raise InputError(f"{place}: each fleet needs a table of its own, [fleets.NAME], or keys as fleets.NAME.KEY")
+    return {str(name): dict(table) for name, table in tables.items()}
+
+
+def find_name(label: str, names: Iterable[str]) -> str | None:
+    """The one name that `label` spells, allowing for letter case, spacing and a wrongly guessed code page."""
+    names = list(names)
+    if label in names:
+        return label
+    for simplify in (_folded, lambda name: re.sub(r"[^\x00-\x7f]", "?", _folded(name))):
+        matches = [name for name in names if simplify(name) == simplify(label)]
+        if len(matches) == 1 and simplify(label).count("?") <= len(label) / 2:
+            return matches[0]
+    return None
+
+
+def spans(values: Iterable[int]) -> str:
+    """Years or ages for a message: "1978-1979, 1985"."""
+    runs: list[list[int]] = []
+    for value in sorted({int(value) for value in values}):
+        if runs and value == runs[-1][1] + 1:
+            runs[-1][1] = value
+        else:
+            runs.append([value, value])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.lower().split())
+
+
+def _entry(name: str, table: Mapping[str, Any], place: str) -> FleetEntry:
+    entry = FleetEntry.parse({**table, "name": name}, f"{place}, fleet '{name}'")
+    blocks = tuple(block.replace(fixed=_one_nan(block.fixed)) for block in entry.blocks)
+    return entry.replace(fixed=_one_nan(entry.fixed), blocks=blocks)
+
+
+def _one_nan(fixed: tuple[float, ...] | None) -> tuple[float, ...] | None:
+    """Tuples that hold NaN are equal only if it is the same object, and equal files should give equal fleets."""
+    return fixed and tuple(math.nan if math.isnan(value) else value for value in fixed)
+
+
+def _without_selectivity_parameters(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Parameters of one selectivity form mean nothing in another. The years of the blocks still hold."""
+    kept = {key: value for key, value in table.items() if key != "fixed"}
+    if isinstance(blocks := table.get("blocks"), list):
+        kept["blocks"] = [block.get("first_year") if isinstance(block, Mapping) else block for block in blocks]
+    return kept
+
+
+def _assumed(subject: str, defaults: Mapping[str, Any], stated: Mapping[str, Any]) -> list[str]:
+    used = [f"{key} = {json.dumps(value)}" for key, value in defaults.items() if key not in stated]
+    return [f"Assumed for {subject}: {', '.join(used)}."] if used else []

@@ -1,0 +1,122 @@
+"""Write observations as a data folder, which reads back to the same numbers."""
+
+import csv
+import textwrap
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from data_gen.folder_biology import OPTIONAL_SCHEDULES, SCHEDULES
+from data_gen.folder_reader import WHOLE_RANGE
+from data_gen.observations import Observations
+from data_gen.stock import Fleet
+from operating_models.biology import Array
+from operating_models.settings import InputError
+
+_SERIES_FILES = ("catch.csv", "index.csv", "ages.csv")
+_FILES = (*_SERIES_FILES, "stock.toml", "biology.csv", "fleet_weights.csv", "ageing_error.csv")
+
+Rows = Iterator[Sequence[Any]]  # a header, then the rows under it
+
+
+def write(data: Observations, folder: str | Path, *, overwrite: bool = False) -> None:
+    """Save `data` in `folder`, with their notes as comments in stock.toml.
+
+    A folder that holds anything is refused unless `overwrite` is set, which replaces its data files and no others.
+    """
+    folder = Path(folder)
+    _make_room(folder, overwrite)
+    (folder / "stock.toml").write_text(_stock_toml(data), encoding="utf-8", newline="\n")
+    _save(folder / "biology.csv", _biology(data))
+    _save_series(data, folder)
+    if data.biology.fleet_weight is not None:
+        _save(folder / "fleet_weights.csv", _fleet_weights(data, data.biology.fleet_weight))
+    if data.ageing_error is not None:
+        rows = [(age, *chances) for age, chances in zip(data.ages, data.ageing_error, strict=True)]
+        _save(folder / "ageing_error.csv", iter([("true_age", *data.ages), *rows]))
+    if data.whole_range is not None:
+        (folder / WHOLE_RANGE).mkdir(exist_ok=True)
+        _save_series(data.whole_range, folder / WHOLE_RANGE)
+
+
+def _make_room(folder: Path, overwrite: bool) -> None:
+    if blocker := next((path for path in (folder, *folder.parents) if path.is_file()), None):
+        raise InputError(f"{blocker}: this is a file, so cannot hold a data folder")
+    if folder.is_dir() and any(folder.iterdir()) and not overwrite:
+        raise InputError(f"{folder}: the folder is not empty; choose another, or ask to overwrite it")
+    folder.mkdir(parents=True, exist_ok=True)
+    # A table left over from other data would be read along with these.
+    for path in [*folder.iterdir(), *(folder / WHOLE_RANGE).glob("*")]:
+        if path.name.lower() in (_FILES if path.parent == folder else _SERIES_FILES):
+            path.unlink()
+    if (folder / WHOLE_RANGE).is_dir() and not any((folder / WHOLE_RANGE).iterdir()):
+        (folder / WHOLE_RANGE).rmdir()
+
+
+def _stock_toml(data: Observations) -> str:
+    printable = ["".join(c if c.isprintable() else " " for c in note) for note in data.notes]
+    comments = [textwrap.fill(note, 116, initial_indent="# ", subsequent_indent="#   ") for note in printable]
+    heading = "\n".join(["# Notes made when these data were first read:", *comments, "", ""]) if comments else ""
+    fleets = {fleet.name: _fleet_table(fleet) for fleet in data.fleets}
+    return heading + tomli_w.dumps({**data.stock.model_dump(exclude_none=True), "fleets": fleets})
+
+
+def _fleet_table(fleet: Fleet) -> dict[str, Any]:
+    always = {"kind", "unit", "selectivity", "timing"} if fleet.kind == "survey" else {"kind", "unit", "selectivity"}
+    return fleet.model_dump(include=always) | fleet.model_dump(exclude={"name"}, exclude_defaults=True)
+
+
+def _save(path: Path, rows: Rows) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return f"'{value}" if value.startswith(("=", "+", "-", "@")) else value  # or a spreadsheet would run it
+    return "NA" if np.isnan(value) else repr(float(value)).removesuffix(".0")
+
+
+def _save_series(data: Observations, folder: Path) -> None:
+    fishery = np.broadcast_to([fleet.kind == "fishery" for fleet in data.fleets], data.catch.shape)
+    _save(folder / "catch.csv", _series(data, fishery, ("catch",), data.catch))
+    _save(folder / "index.csv", _series(data, data.index > 0, ("value", "sigma"), data.index, data.index_sigma))
+    by_age = np.moveaxis(data.age_composition, -1, 0)
+    columns = ("sample_size", *data.ages)
+    _save(folder / "ages.csv", _series(data, data.sample_size > 0, columns, data.sample_size, *by_age))
+
+
+def _series(data: Observations, present: Array, columns: Sequence[Any], *arrays: Array) -> Rows:
+    yield ("year", "area", "fleet", *columns)
+    for fleet, year, area in np.argwhere(present.transpose(2, 0, 1)):
+        values = (array[year, area, fleet] for array in arrays)
+        yield (data.years[year], data.areas[area], data.fleets[fleet].name, *values)
+
+
+def _biology(data: Observations) -> Rows:
+    tables = {name: getattr(data.biology, name) for name in (*SCHEDULES, *OPTIONAL_SCHEDULES)}
+    tables = {name: table for name, table in tables.items() if table is not None}
+    year_column, years = _years_to_write(data, np.stack(list(tables.values()), axis=1))
+    yield (*year_column, "age", *tables)
+    for row, year in enumerate(years):
+        for at, age in enumerate(data.ages):
+            yield (*year, age, *(table[row, at] for table in tables.values()))
+
+
+def _fleet_weights(data: Observations, weights: Array) -> Rows:
+    year_column, years = _years_to_write(data, weights)
+    yield (*year_column, "age", "fleet", "weight")
+    for position, fleet in enumerate(data.fleets):
+        for row, year in enumerate(years):
+            for at, age in enumerate(data.ages):
+                yield (*year, age, fleet.name, weights[row, position, at])
+
+
+def _years_to_write(data: Observations, by_year: Array) -> tuple[tuple[str, ...], list[tuple[int, ...]]]:
+    """The year column and its cells: none for a table that is the same in every year."""
+    if (by_year == by_year[0]).all():
+        return (), [()]
+    return ("year",), [(data.years[0] + row,) for row in range(len(by_year))]

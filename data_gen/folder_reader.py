@@ -1,0 +1,98 @@
+"""Read a data folder: stock.toml and CSV tables."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from data_gen import folder_biology
+from data_gen.checks import finish
+from data_gen.configuration import Configuration, configure, find_name, fleet_tables, override
+from data_gen.folder_series import Grid, Series, distinct_names, find_areas, find_years
+from data_gen.limits import check_size
+from data_gen.observations import Biology, Observations
+from data_gen.stock import Fleet, Stock
+from data_gen.text import find_file, read_toml
+from operating_models.settings import InputError
+
+WHOLE_RANGE = "whole_range"  # the subfolder for a sample of all areas as one
+
+
+def read_folder(folder: Path, overrides: Mapping[str, Any]) -> Observations:
+    """The data in `folder`, with `overrides` laid over its stock.toml."""
+    notes: list[str] = []
+    series = Series.read(folder)
+    biology_table, ages = folder_biology.read_biology(find_file(folder, "biology.csv"))
+    years, areas = find_years(series), find_areas(series, notes)
+    configuration = _configuration(folder, series, len(areas), overrides)
+    names = [entry.name for entry in configuration.entries]
+    check_size(folder, years=len(years), areas=len(areas), fleets=len(names), ages=len(ages))
+
+    schedules = folder_biology.schedules(biology_table, years, ages, notes)
+    if (path := find_file(folder, "fleet_weights.csv")).exists():
+        weights = folder_biology.read_fleet_weights(path, years, ages, names, schedules["catch_weight"], notes)
+        schedules["fleet_weight"] = weights
+    path = find_file(folder, "ageing_error.csv")
+    data = Observations(
+        years=years,
+        ages=ages,
+        areas=tuple(areas),
+        fleets=configuration.fleets,
+        stock=configuration.stock,
+        biology=Biology(**schedules),
+        ageing_error=folder_biology.read_ageing_error(path, ages) if path.exists() else None,
+        **Grid(years, areas, configuration.entries, ages, notes).arrays(series),  # type: ignore[arg-type]
+    )
+    whole = _whole_range(folder / WHOLE_RANGE, data, configuration) if (folder / WHOLE_RANGE).is_dir() else None
+    data = finish(data.replace(notes=(*notes, *_idle_fleets(data))), configuration)
+    return data.replace(whole_range=whole)
+
+
+def _configuration(folder: Path, series: Series, areas: int, overrides: Mapping[str, Any]) -> Configuration:
+    path = find_file(folder, "stock.toml")
+    stated = read_toml(path) if path.exists() else {}
+    if not fleet_tables(stated, str(path)):
+        stated["fleets"] = {name: {} for name in _fleets_of_tables(series)}
+    place = f"{path} with the overrides" if overrides else str(path)
+    stated = override(stated, overrides, place)
+    return configure(stated, _defaults(stated["fleets"], series, areas), place)
+
+
+def _fleets_of_tables(series: Series) -> list[str]:
+    named = distinct_names(series.tables, "fleet")
+    return named if "fleet" in series.catch.columns or find_name("fishery", named) else ["fishery", *named]
+
+
+def _defaults(fleets: Mapping[str, Mapping[str, Any]], series: Series, areas: int) -> dict[str, Any]:
+    """The defaults that bear on these data."""
+    defaults = Stock().model_dump(exclude_none=True, exclude={"deviations_by_area"} if areas == 1 else None)
+    catching = distinct_names([series.catch], "fleet")
+    if not catching:  # catch.csv is then of the only fishery
+        declared = [name for name, table in fleets.items() if table.get("kind") == "fishery"]
+        undeclared = [name for name, table in fleets.items() if "kind" not in table]
+        catching = declared or [find_name("fishery", undeclared) or "".join(undeclared[:1])]
+    defaults["fleets"] = {}
+    for name, table in fleets.items():
+        kind = table.get("kind", "fishery" if find_name(name, catching) else "survey")
+        keys = {"unit", "selectivity", "timing"} if kind == "survey" else {"unit", "selectivity"}
+        defaults["fleets"][name] = {"kind": kind, **Fleet(name=name).model_dump(include=keys)}
+    return defaults
+
+
+def _idle_fleets(data: Observations) -> list[str]:
+    active = ((data.catch != 0) | (data.index > 0) | (data.sample_size > 0)).any(axis=(0, 1))
+    return [f"'{data.fleets[at].name}' is in stock.toml but has no data." for at in np.flatnonzero(~active)]
+
+
+def _whole_range(folder: Path, data: Observations, configuration: Configuration) -> Observations:
+    series = Series.read(folder)
+    notes: list[str] = []
+    areas = find_areas(series, notes)
+    if len(areas) > 1:
+        raise InputError(f"{folder}: a sample of the whole range should have one area, not {', '.join(areas)}")
+    years = find_years(series)
+    if years[0] < data.years[0] or years[-1] > data.years[-1]:
+        raise InputError(f"{folder}: its years should lie within {data.years[0]}-{data.years[-1]}, as the areas' do")
+    arrays = Grid(data.years, areas, configuration.entries, data.ages, notes).arrays(series)
+    return finish(data.replace(areas=tuple(areas), notes=tuple(notes), **arrays), configuration)
