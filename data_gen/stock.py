@@ -21,6 +21,8 @@ class Stock(Settings):
     first_deviation_year: int | None = None  # None: the first year of data
     bias_adjustment: Literal["none", "full", "ramp"] = "ramp"
     deviations_by_area: bool = False
+    estimate_mortality: bool = False  # one multiplier on the natural mortality given
+    estimate_steepness: bool = False
     composition: Literal["multinomial", "dirichlet-multinomial"] = "multinomial"
     reweighting: Literal["none", "francis"] = "none"
 

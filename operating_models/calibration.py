@@ -1,0 +1,103 @@
+"""Solving for the catchability or effort that brings a stock to a target, with recruitment at its mean."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from operating_models.biology import Array
+from operating_models.draws import Draws
+from operating_models.fishing import Fishing
+from operating_models.model import OperatingModel
+from operating_models.settings import InputError
+from operating_models.simulator import Simulator
+
+
+def project(model: OperatingModel, effort: Array) -> Array:
+    """Depletion in the last year of each row of `effort`, which is [row, year] from the model's first year."""
+    simulator = Simulator(model, Draws(None, np.ones(len(effort), int)))
+    for amount in effort.T:
+        truth = simulator.step(Fishing("effort", amount), by_age=False)
+    return truth.ssb / model.unfished_ssb
+
+
+def solve_scale(model: OperatingModel, fixed: Array, scaled: Array, depletion: float, key: str) -> float:
+    """The k for which an effort series `fixed + k * scaled` ends at `depletion`. Errors name `key`."""
+    from scipy.optimize import brentq
+
+    def reached(scales: Array) -> Array:
+        return project(model, fixed + np.multiply.outer(scales, scaled))
+
+    # One unit gives a fishing rate of about 1, so the trial values run from no fishing to every cell at its cap.
+    unit = model.grid.cells / max(model.gears[at].catchability for at in model.fisheries) / (scaled.max() or 1)
+    scales = unit * np.concatenate([[0], np.geomspace(1e-3, 1e3, 13)])
+    ends = reached(scales)
+    if abs(ends[0] - depletion) < 1e-9:
+        return 0.0
+    if not ends.min() < depletion < ends[0]:
+        raise InputError(
+            f"{key}: no effort reaches a depletion of {depletion:.4g} by then. No fishing leaves {ends[0]:.4g} and "
+            f"the heaviest fishing leaves {ends.min():.4g}: choose a depletion between them, or a later year"
+        )
+    above = int(np.argmax(ends < depletion))
+    return brentq(lambda k: reached(np.array([k]))[0] - depletion, scales[above - 1], scales[above], rtol=1e-10)
+
+
+def scale_catchability(model: OperatingModel, factor: float) -> OperatingModel:
+    """The model with every fishery's catchability multiplied by `factor`."""
+    gears = (replace(g, catchability=g.catchability * factor) if g.kind == "fishery" else g for g in model.gears)
+    return replace(model, gears=tuple(gears))
+
+
+class ReferencePoints(NamedTuple):
+    """The true equilibrium of largest catch, with recruitment at its mean and no reserve."""
+
+    msy: float
+    ssb_msy: float
+    effort_msy: float
+    rate_msy: float  # the fishing rate that would take MSY from the stock at rest, if it were well mixed
+    spr_msy: float
+    ssb_unfished: float
+    numbers: Array  # [age, cell] at that equilibrium
+
+
+def reference_points(model: OperatingModel) -> ReferencePoints:
+    """MSY and its companions, found by running the simulator to rest, so that they hold for any model."""
+    open_sea = replace(model, reserve=None, initial_numbers=None)
+    mixed = model.per_recruit()
+    catchability = float(model.effort_shares @ [model.gears[at].catchability for at in model.fisheries])
+    guess = mixed.msy(model.steepness).rate * model.grid.cells / catchability
+    effort = _peak(lambda efforts: _at_rest(open_sea, efforts)[0], guess)
+    catch, ssb, numbers = (values[0] for values in _at_rest(open_sea, np.array([effort])))
+    spr = ssb / numbers[0].sum() / (model.unfished_ssb / model.r0)
+    return ReferencePoints(catch, ssb, effort, mixed.rate_at_spr(spr), spr, model.unfished_ssb, numbers)
+
+
+def _peak(catch_at: Callable[[Array], Array], guess: float) -> float:
+    """Scan widely around `guess`, then closely, and finish with a parabola."""
+    best, log_step = np.log(guess), 0.0
+    for log_step in (0.5, 0.12, 0.03):
+        trials = best + log_step * np.arange(-4, 5)
+        catches = catch_at(np.exp(trials))
+        at = int(np.argmax(catches))
+        best = trials[at]
+    if 0 < at < len(trials) - 1:
+        below, top, above = catches[at - 1 : at + 2]
+        if 2 * top > below + above:
+            best += log_step / 2 * (above - below) / (2 * top - below - above)
+    return float(np.exp(best))
+
+
+def _at_rest(model: OperatingModel, efforts: Array) -> tuple[Array, Array, Array]:
+    """Catch, SSB and numbers once constant efforts have brought the stock to rest, or after 1,000 years."""
+    simulator, fishing = Simulator(model, Draws(None, np.ones(len(efforts), int))), Fishing("effort", efforts)
+    before = np.zeros(len(efforts))
+    for _ in range(100):
+        for _ in range(10):
+            truth = simulator.step(fishing, by_age=False)
+        catch = truth.catch.sum(axis=(1, 2))
+        if np.abs(catch - before).max() <= 1e-7 * catch.max():
+            break
+        before = catch
+    return catch, truth.ssb, simulator.numbers

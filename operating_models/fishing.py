@@ -1,0 +1,88 @@
+"""From a year's effort, catch or F to the fishing rate in each cell."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operating_models.biology import Array
+from operating_models.model import OperatingModel
+from operating_models.per_recruit import MAX_RATE
+
+Measure = Literal["effort", "catch", "rate"]
+
+
+@dataclass(frozen=True, eq=False)
+class Fishing:
+    """What the fisheries set out to do in one year.
+
+    `amount` is one number, [row], [row, area] or [row, fishery, area]; an area axis of length 1 means the whole
+    range. Effort and catch are spread over the open cells. A "rate" applies in each open cell as it stands.
+    """
+
+    measure: Measure
+    amount: ArrayLike
+
+    def by_fishery_and_area(self, model: OperatingModel, rows: int) -> Array:
+        """[row, fishery, area or 1]."""
+        amount = np.asarray(self.amount, float)
+        if amount.ndim < 3:
+            amount = amount.reshape(len(amount) if amount.ndim else 1, 1, -1) * model.effort_shares[:, None]
+        if len(amount) not in (1, rows) or amount.shape[2] not in (1, len(model.grid.areas)):
+            raise ValueError(f"{self.measure} has shape {np.shape(self.amount)} for {rows} rows of {model.grid.areas}")
+        if not (amount.min() >= 0 and amount.max() < np.inf):
+            raise ValueError(f"{self.measure} should be finite and not negative")
+        return amount if len(amount) == rows else amount.repeat(rows, axis=0)
+
+
+class Spread:
+    """Shares out amounts given by area, or for the whole range, among cells."""
+
+    def __init__(self, model: OperatingModel, year: int, by_area: bool) -> None:
+        self.grid, self.by_area, self.reserve = model.grid, by_area, model.reserve
+        closed = model.reserve is not None and year >= model.reserve.first_year
+        self.open = 1.0 - model.reserve.closed if model.reserve and closed else np.ones(model.grid.cells)
+
+    def total(self, by_cell: Array) -> Array:
+        return self.grid.by_area(by_cell) if self.by_area else by_cell.sum(axis=-1, keepdims=True)
+
+    def to_cells(self, by_area: Array) -> Array:
+        return by_area[..., self.grid.area_of_cell] if self.by_area else by_area
+
+    def effort(self, amount: Array, appeal: Array) -> Array:
+        """[row, fishery, cell] effort in proportion to each open cell's appeal (McGilliard 2012, B.14)."""
+        effort = appeal * self.open
+        total = self.total(appeal if self.reserve and self.reserve.effort == "removed" else effort)
+        effort *= self.to_cells(np.divide(amount, total, out=np.zeros_like(total), where=total > 1e-280))
+        return effort
+
+
+def cap(rates: Array, harvest: str) -> Array:
+    """Scale [row, fishery, cell] rates down wherever a cell's total is above the limit."""
+    limit = MAX_RATE[harvest]
+    if rates.shape[1] == 1:
+        return np.minimum(rates, limit)
+    return rates * (limit / np.maximum(rates.sum(axis=1, keepdims=True), limit))
+
+
+def effort_for_catch(
+    asked: Array, rate_per_effort: Array, spread: Spread, harvest: str, catch_at: Callable[[Array], tuple[Array, Array]]
+) -> Array:
+    """The effort [row, fishery, area or 1] that takes `asked`, or else all that the cap on rates allows.
+
+    `catch_at` gives each cell's catch at some rates, and its slope in them. Catch is concave in effort, so Newton's
+    method approaches from below. A row stops as soon as it is solved, so its result does not depend on the others.
+    """
+    effort = np.zeros_like(asked)
+    for _ in range(200):
+        uncapped = spread.to_cells(effort) * rate_per_effort
+        catch, slope = catch_at(cap(uncapped, harvest))
+        below_cap = uncapped.sum(axis=1, keepdims=True) < MAX_RATE[harvest]
+        missing, gain = asked - spread.total(catch), spread.total(slope * rate_per_effort * below_cap)
+        unsolved = (np.abs(missing) > 1e-13 * asked) & (gain > 1e-100 * asked)
+        if not unsolved.any():
+            break
+        effort = np.maximum(effort + np.divide(missing, gain, out=np.zeros_like(gain), where=unsolved), effort / 2)
+    return effort

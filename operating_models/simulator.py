@@ -1,0 +1,214 @@
+"""The one simulator: ages by cells, a batch of replicates, a year at a time."""
+
+import copy
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operating_models import kernels
+from operating_models.biology import Array, share_taken_by
+from operating_models.draws import Draws
+from operating_models.fishing import Fishing, Spread, cap, effort_for_catch
+from operating_models.model import OperatingModel
+from operating_models.recruitment import Spawning
+from operating_models.truth import Truth
+
+
+class _Schedules(NamedTuple):
+    """An operating model as the yearly step reads it. Stacked, each array gains a first axis: [row or 1]."""
+
+    mortality: Array  # [age]
+    survival: Array  # [age] exp(-M)
+    selectivity: Array  # [gear, age]
+    fished: Array  # [age, fishery] selectivity, as the kernel wants it
+    catch_weight: Array  # [fishery, age]
+    catchability: Array  # [fishery, 1]
+    weights: Array  # [1 + gear, age] what one fish adds to spawning output, then to what each gear has available
+    unfished_spawners: Array  # [age, cell]
+    unfished_output: Array  # [cell]
+    unfished_recruits: Array  # [cell]
+    steepness: Array  # [1]
+
+    @classmethod
+    def of(cls, model: OperatingModel) -> "_Schedules":
+        mortality = model.natural_mortality
+        selectivity = np.array([gear.selectivity for gear in model.gears])
+        weights = [model.spawning_output]
+        for gear, weight in zip(model.gears, model.gear_weight, strict=True):
+            survey = gear.kind == "survey"
+            alive = np.exp(-(gear.timing if survey else 0.5) * mortality)
+            weights.append(gear.selectivity * alive * (1 if survey and gear.unit == "numbers" else weight))
+        return cls(
+            mortality,
+            np.exp(-mortality),
+            selectivity,
+            selectivity[model.fisheries].T,
+            model.gear_weight[model.fisheries],
+            np.array([[model.gears[at].catchability] for at in model.fisheries]),
+            np.array(weights),
+            model.unfished_spawners,
+            model.spawning_output @ model.unfished_spawners,
+            model.unfished_numbers[0],
+            np.array([model.steepness]),
+        )
+
+
+class Simulator:
+    """A batch of replicates of one operating model, at the start of `year`.
+
+    Give a sequence of models, one a row, where replicates differ in their parameters. They share the first one's
+    grid, movement, fleets' kinds and recruitment model. Without `draws`, there is one row and no noise.
+    """
+
+    def __init__(self, model: OperatingModel | Sequence[OperatingModel], draws: Draws | None = None) -> None:
+        self.models = [model] if isinstance(model, OperatingModel) else list(model)
+        self.model = self.models[0]
+        self.draws = Draws() if draws is None else draws
+        if len(self.models) not in (1, len(self.draws)):
+            raise ValueError(f"{len(self.models)} operating models for {len(self.draws)} replicates")
+        self.year = self.model.first_year
+        by_model = zip(*map(_Schedules.of, self.models), strict=True)
+        self._schedules = _Schedules(*(np.ascontiguousarray(arrays, float) for arrays in by_model))
+        start = [m.unfished_numbers if m.initial_numbers is None else m.initial_numbers for m in self.models]
+        self.numbers = np.repeat(np.array(start, float), len(self.draws) // len(start), axis=0)  # [row, age, cell]
+        self._cell_catchability = self.draws.lognormal(
+            "catchability", 0, self.model.catchability_sigma, (1, self.model.grid.cells)
+        )
+        self._unborn: list[Array] = []  # recruits of the years to come, each [row, cell]
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def model_of(self, row: int) -> OperatingModel:
+        return self.models[row if len(self.models) > 1 else 0]
+
+    def select(self, rows: ArrayLike) -> "Simulator":
+        """An independent copy of the given rows, which may repeat: a way to try many futures from one past."""
+        rows = np.asarray(rows)
+        chosen = copy.copy(self)
+        chosen.draws, chosen.numbers = self.draws.select(rows), self.numbers[rows]
+        chosen._cell_catchability = self._cell_catchability[rows]
+        chosen._unborn = [recruits[rows] for recruits in self._unborn]
+        if len(self.models) > 1:
+            chosen.models = [self.models[row] for row in rows]
+            chosen._schedules = _Schedules(*(array[rows] for array in self._schedules))
+        return chosen
+
+    def step(self, fishing: Fishing, by_age: bool = True) -> Truth:
+        """Live through one year. `by_age=False` saves the work of `Truth.seen`."""
+        model, schedules = self.model, self._schedules
+        totals = self._weigh(self.numbers, schedules.weights)
+        output, available = totals[:, 0], totals[:, 1:]
+        effort, rates, catch, shortfall = self._fish(fishing, available[:, model.fisheries])
+        spawners = self.numbers
+        if model.spawning_time > 0:
+            spawners = self._alive(model.spawning_time, rates)
+            output = self._weigh(spawners, np.ascontiguousarray(schedules.weights[:, :1]))[:, 0]
+        seen = self._seen(rates) if by_age else None
+        truth = Truth(self.year, output, self.numbers[:, 0].copy(), available, effort, rates, catch, shortfall, seen)
+        self._spawn(spawners, output)
+
+        pulse, scratch = model.harvest == "pulse", np.empty(model.grid.cells)
+        kernels.survive_and_age(self.numbers, schedules.survival, schedules.fished, rates, pulse, scratch)
+        self.numbers = model.movement.apply(self.numbers)
+        self.numbers[:, 0] = self._unborn.pop(0)
+        self.year += 1
+        return truth
+
+    def _weigh(self, numbers: Array, weights: Array) -> Array:
+        totals = np.empty((len(self), weights.shape[1], self.model.grid.cells))
+        kernels.weigh(numbers, weights, totals)
+        return totals
+
+    def _spawn(self, spawners: Array, output: Array) -> None:
+        """Queue this year's offspring. The first year's spawners also stand for those of the years before it."""
+        model, schedules = self.model, self._schedules
+        while len(self._unborn) < model.recruitment_lag:
+            year = self.year + 1 + len(self._unborn)
+            quiet = model.first_random_year is not None and year < model.first_random_year
+            spawning = Spawning(
+                year,
+                spawners,
+                output,
+                schedules.unfished_spawners,
+                schedules.unfished_output,
+                schedules.unfished_recruits,
+                schedules.steepness,
+                model,
+                Draws(None, self.draws.replicates) if quiet else self.draws,
+            )
+            self._unborn.append(np.broadcast_to(model.recruitment.recruits(spawning), output.shape))
+
+    def _fish(self, fishing: Fishing, exploitable: Array) -> tuple[Array, Array, Array, Array]:
+        """Effort, rates and catch as [row, fishery, cell], and the shortfall (McGilliard 2012, B.14 to B.16)."""
+        model = self.model
+        amount = fishing.by_fishery_and_area(model, len(self))
+        spread = Spread(model, self.year, by_area=amount.shape[2] > 1)
+        catchability = self._schedules.catchability
+        appeal = exploitable if model.effort_distribution == "biomass" else np.ones_like(exploitable)
+        if model.catchability_sigma:
+            catchability = catchability * self._cell_catchability
+            appeal = appeal * self._cell_catchability if model.effort_distribution == "biomass" else appeal
+
+        def catch_at(rates: Array) -> tuple[Array, Array]:
+            return (rates * exploitable, exploitable) if model.harvest == "pulse" else self._baranov(rates)
+
+        if fishing.measure == "rate":
+            effort = spread.to_cells(amount) * spread.open / catchability
+        elif fishing.measure == "effort":
+            effort = spread.effort(amount, appeal)
+        else:
+            pattern = spread.effort(np.ones_like(amount), appeal)
+            needed = effort_for_catch(amount, pattern * catchability, spread, model.harvest, catch_at)
+            effort = spread.to_cells(needed) * pattern
+        rates = np.ascontiguousarray(cap(effort * catchability, model.harvest))
+        catch = catch_at(rates)[0]
+        if fishing.measure != "catch":
+            return effort, rates, catch, np.zeros(len(self))
+        missing = amount - spread.total(catch)
+        return rates / catchability, rates, catch, np.where(missing > 1e-9 * amount, missing, 0).sum(axis=(1, 2))
+
+    def _fishing_at_age(self, rates: Array) -> Array:
+        """[row, age, cell] summed over fisheries."""
+        fished = self._schedules.fished
+        return sum(fished[:, :, f, None] * rates[:, None, f] for f in range(rates.shape[1]))
+
+    def _alive(self, time: float, rates: Array) -> Array:
+        """[row, age, cell] fish alive at a time of year."""
+        fishing = self._fishing_at_age(rates)
+        escaped = 1 - share_taken_by(time) * fishing if self.model.harvest == "pulse" else np.exp(-time * fishing)
+        return self.numbers * np.exp(-time * self._schedules.mortality)[:, :, None] * escaped
+
+    def _exposed(self, rates: Array) -> Array:
+        """[row, age, cell] the fish that fishing rates apply to: those at mid-year, or the year's mean."""
+        mortality = self._schedules.mortality[:, :, None]
+        if self.model.harvest == "pulse":
+            return self.numbers * np.exp(-mortality / 2)
+        total = mortality + self._fishing_at_age(rates)
+        return self.numbers * -np.expm1(-total) / total
+
+    def _baranov(self, rates: Array) -> tuple[Array, Array]:
+        """Each fishery's catch by cell, and its slope as all fisheries' rates grow together."""
+        schedules = self._schedules
+        weights = np.ascontiguousarray(schedules.fished.transpose(0, 2, 1) * schedules.catch_weight)
+        fishing, exposed = self._fishing_at_age(rates), self._exposed(rates)
+        total = schedules.mortality[:, :, None] + fishing
+        marginal = exposed + fishing / total * (self.numbers * np.exp(-total) - exposed)
+        slope = self._weigh(marginal, weights)
+        biomass = self._weigh(exposed, weights)
+        # Where fisheries compete, one of them alone gains more than that; the larger slope keeps steps cautious.
+        return rates * biomass, slope if rates.shape[1] == 1 else biomass
+
+    def _seen(self, rates: Array) -> Array:
+        """[row, area, gear, age]."""
+        model, exposed = self.model, self._exposed(rates)
+        seen = np.empty((len(self), len(model.grid.areas), len(model.gears), len(model.ages)))
+        for at, gear in enumerate(model.gears):
+            if gear.kind == "fishery":
+                fish = exposed * rates[:, None, model.fisheries.index(at)]
+            else:
+                fish = self._alive(gear.timing, rates)
+            seen[:, :, at] = model.grid.by_area(fish).transpose(0, 2, 1) * self._schedules.selectivity[:, None, at]
+        return seen
