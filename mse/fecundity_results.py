@@ -1,0 +1,186 @@
+"""The fecundity regressions and hierarchical models of one table, as a results file."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from assessors.fecundity_hierarchy import DRAWS, FORMS, FecundityHierarchy, fit_fecundity_hierarchy
+from assessors.fecundity_regression import REGRESSIONS, Regression, compare_regressions
+from data_gen.fecundity_table import FecundityTable, read_fecundity_table
+from mse.posterior_results import QUANTILES, check_sampling, described, quantile_coordinate
+from mse.store import stamp
+from operating_models.biology import Array
+from operating_models.settings import InputError
+
+COEFFICIENT = "1 for log-log forms, on mm and g; eggs and g for the relative form"
+EQUATIONS = {
+    "length": "log eggs = intercept + slope x log length (mm)",
+    "weight": "log eggs = intercept + slope x log weight (g)",
+    "relative": "eggs per g = intercept + slope x weight (g)",
+}
+PROPORTIONAL = {"length": 3.0, "weight": 1.0, "relative": 0.0}  # the slope at which eggs are proportional to weight
+
+
+def compare_fecundity(
+    table: FecundityTable | str | Path, *, species: str = "", draws: int = DRAWS, seed: int = 0
+) -> xr.Dataset:
+    """Fit the regressions to each species whose name contains `species`, and the hierarchical models to them all."""
+    check_sampling(draws, seed)
+    if not isinstance(table, FecundityTable):
+        table = read_fecundity_table(table)
+    chosen = np.array([species.lower() in name.lower() for name in table.species], bool)
+    if not chosen.any():
+        raise InputError(f"{table.source}: no species' name contains '{species}'")
+    usable = np.isfinite(table.eggs) & (np.isfinite(table.length) | np.isfinite(table.weight))
+    notes = [f"Rows left out for want of eggs or a size: {left}."] if (left := (chosen & ~usable).sum()) else []
+    table = table.select(chosen & usable)
+    names = np.unique(table.species)
+    regressions = [compare_regressions(table.select(table.species == name)) for name in names]
+    hierarchies = {}
+    for form in FORMS:
+        try:
+            hierarchies[form] = fit_fecundity_hierarchy(table, form, draws=draws, seed=seed)
+        except InputError as error:
+            notes.append(f"Not fitted: {str(error).removeprefix(f'{table.source}: ')}.")
+    fitted = [fit for fits in regressions for fit in fits.values() if not fit.problem]
+    if not hierarchies and not fitted:
+        raise InputError(f"{table.source}: nothing can be fitted; a species needs five fish with eggs and varied sizes")
+    if fitted and not any(fit.fish_compared for fit in fitted):
+        notes.append("No comparison by AIC: it needs fish with both length and weight, or with stages.")
+
+    stages = [stage for stage in np.unique(table.stage).tolist() if stage]
+    coordinates = {
+        "species": described("species", names, "species"),
+        "regression": described("regression", REGRESSIONS, "regression"),
+        "form": described("form", FORMS, "form of the hierarchical model"),
+        "quantile": quantile_coordinate(),
+    } | ({"stage": described("stage", stages, "stage")} if stages else {})
+    variables = _regressions(regressions, stages) | _hierarchies(hierarchies, names) | _records(table)
+    title = f"Fecundity models of {Path(table.source).name}"
+    results = xr.Dataset(variables, coordinates)
+    return stamp(results, "fecundity", title, table=table.source, seed=seed, draws=draws, notes="\n".join(notes))
+
+
+def _records(table: FecundityTable) -> dict[str, xr.Variable]:
+    return {
+        "fish_species": described("fish", table.species, "species of each record"),
+        "fish_stage": described("fish", table.stage, "stage of each record"),
+        "eggs": described("fish", table.eggs, "eggs"),
+        "length": described("fish", table.length, "length", "mm"),
+        "weight": described("fish", table.weight, "weight", "g"),
+    }
+
+
+def _regressions(fits: list[dict[str, Regression]], stages: list[str]) -> dict[str, xr.Variable]:
+    def each(value: Callable[[Regression], Any], name: str, units: str = "1", *extra: str) -> xr.Variable:
+        values = [[value(fit) for fit in species.values()] for species in fits]
+        return described(("species", "regression", *extra), values, name, units)
+
+    variables = {
+        "regression_fish": each(lambda fit: fit.fish, "fish that the regression can use"),
+        "regression_problem": each(lambda fit: fit.problem, "why the regression was not fitted"),
+        "regression_intercept": each(lambda fit: fit.intercept, "least-squares intercept", COEFFICIENT),
+        "regression_slope": each(lambda fit: fit.slope, "least-squares slope", COEFFICIENT),
+        "regression_slope_se": each(lambda fit: fit.slope_se, "standard error of the slope", COEFFICIENT),
+        "regression_slope_low": each(lambda fit: fit.slope_interval[0], "lower 95% limit of the slope", COEFFICIENT),
+        "regression_slope_high": each(lambda fit: fit.slope_interval[1], "upper 95% limit of the slope", COEFFICIENT),
+        "regression_sigma": each(lambda fit: fit.sigma, "residual standard deviation", COEFFICIENT),
+        "aic": each(lambda fit: fit.aic, "AIC on the regression's own fish"),
+        "delta_aic": each(lambda fit: fit.delta_aic, "AIC above the species' best model, on the fish they share"),
+        "fish_compared": each(lambda fit: fit.fish_compared, "fish on which delta_aic is computed"),
+    }
+    if stages:
+        variables["stage_effect"] = each(
+            lambda fit: [fit.stage_effects.get(stage, np.nan) for stage in stages],
+            "shift in the intercept from the species' first stage",
+            COEFFICIENT,
+            "stage",
+        )
+    return variables
+
+
+def _hierarchies(fits: dict[str, FecundityHierarchy], names: Array) -> dict[str, xr.Variable]:
+    sizes = {"species": len(names), "quantile": len(QUANTILES)}
+
+    def each(
+        value: Callable[[FecundityHierarchy], Any], name: str, *dimensions: str, units: str = "1", blank: Any = np.nan
+    ) -> xr.Variable:
+        values = np.full((len(FORMS), *(sizes[dimension] for dimension in dimensions)), blank)
+        for form, fit in fits.items():
+            rows = (np.searchsorted(names, fit.species),) if "species" in dimensions else ()
+            values[FORMS.index(form), *rows] = value(fit)
+        return described(("form", *dimensions), values, name, units)
+
+    def posterior(draws: Callable[[FecundityHierarchy], Array], name: str, *dimensions: str) -> xr.Variable:
+        return each(
+            lambda fit: np.quantile(draws(fit), QUANTILES, axis=(0, 1)).T,
+            name,
+            *dimensions,
+            "quantile",
+            units=COEFFICIENT,
+        )
+
+    rising = "probability that the slope exceeds 3 (length), 1 (weight) or 0 (relative)"
+    return {
+        "slope": posterior(lambda fit: fit.slope, "slope", "species"),
+        "intercept": posterior(lambda fit: fit.intercept, "intercept", "species"),
+        "unseen_slope": posterior(lambda fit: fit.unseen[..., 1], "slope of an unseen species"),
+        "unseen_level": posterior(lambda fit: fit.unseen[..., 0], "response of an unseen species at its mean size"),
+        "unseen_intercept": posterior(lambda fit: fit.unseen_intercept, "intercept of an unseen species of mean size"),
+        "mean_level": posterior(lambda fit: fit.draws.mean[..., 0], "mean over species of the response at mean size"),
+        "mean_slope": posterior(lambda fit: fit.draws.mean[..., 1], "mean of the species' slopes"),
+        "level_sd": posterior(lambda fit: fit.draws.spread[..., 0], "standard deviation of the species' levels"),
+        "slope_sd": posterior(lambda fit: fit.draws.spread[..., 1], "standard deviation of the species' slopes"),
+        "sigma": posterior(lambda fit: fit.draws.sigma, "residual standard deviation"),
+        "probability_rising": each(lambda fit: np.mean(fit.slope > PROPORTIONAL[fit.form], (0, 1)), rising, "species"),
+        "unseen_probability_rising": each(lambda fit: np.mean(fit.unseen[..., 1] > PROPORTIONAL[fit.form]), rising),
+        "hierarchy_fish": each(lambda fit: fit.fish, "fish in the hierarchical model", "species", blank=0),
+        "r_hat": each(lambda fit: np.max([c.r_hat for c in fit.convergence.values()]), "largest split R-hat"),
+        "effective_sample_size": each(
+            lambda fit: np.min([c.effective_size for c in fit.convergence.values()]), "least effective sample size"
+        ),
+        "fitted": each(lambda fit: True, "the table allows this form", blank=False),
+        "converged": each(lambda fit: fit.converged, "R-hat is under 1.01 and effective size 400 or more", blank=False),
+    }
+
+
+def summary(results: xr.Dataset) -> str:
+    """The regressions and each hierarchical model as text."""
+    width = max(16, *(len(name) for name in results.species.values)) + 2
+    lines = ["Regressions", f"{'species':{width}}{'model':20}{'fish':>6}{'intercept':>11}{'slope':>10}{'se':>10}  dAIC"]
+    for species in results.species.values:
+        fits = results.sel(species=species)
+        if (fits.regression_problem != "").all():
+            lines.append(
+                f"{species:{width}}none: {fits.regression_problem[fits.regression_fish.values.argmax()].item()}"
+            )
+        for name in results.regression.values[fits.regression_problem.values == ""]:
+            fit = fits.sel(regression=name)
+            lines.append(
+                f"{species:{width}}{name:20}{fit.regression_fish:6d}{fit.regression_intercept:11.4g}"
+                f"{fit.regression_slope:10.4g}{fit.regression_slope_se:10.3g}"
+                + (f"{fit.delta_aic:6.1f}" if fit.fish_compared else "")
+            )
+    for form in results.form.values[results.fitted.values]:
+        lines += ["", f"Hierarchical model: {EQUATIONS[form]}", *_hierarchy_lines(results.sel(form=form), width)]
+    return "\n".join([*lines, *results.notes.splitlines()])
+
+
+def _hierarchy_lines(fit: xr.Dataset, width: int) -> list[str]:
+    def line(name: str, fish: Any, intercept: xr.DataArray, slope: xr.DataArray) -> str:
+        low, median, high = slope.sel(quantile=[0.05, 0.5, 0.95]).values
+        return f"{name:{width}}{fish:>6}{intercept.sel(quantile=0.5):11.4g}{median:10.4g}  {low:.3g} to {high:.3g}"
+
+    lines = [f"{'species':{width}}{'fish':>6}{'intercept':>11}{'slope':>10}  90% interval"]
+    for name in fit.species.values[fit.hierarchy_fish.values > 0]:
+        one = fit.sel(species=name)
+        lines.append(line(name, int(one.hierarchy_fish), one.intercept, one.slope))
+    warning = "" if fit.converged else ". NOT CONVERGED: raise --draws"
+    return [
+        *lines,
+        line("(unseen species)", "", fit.unseen_intercept, fit.unseen_slope),
+        f"Largest R-hat {fit.r_hat:.3f}, least effective sample size {fit.effective_sample_size:.0f}{warning}",
+    ]

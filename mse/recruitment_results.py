@@ -1,0 +1,179 @@
+"""The six maternal-age Ricker models on one stock, as a results file."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from assessors.maternal_projection import StatusQuo, fishing_scenarios, project_recruitment, status_quo
+from assessors.maternal_recruitment import (
+    CHAINS,
+    DRAWS,
+    ERRORS,
+    MODELS,
+    Parameters,
+    RecruitmentFit,
+    SpawnersAndRecruits,
+    fit_recruitment,
+    pair_recruits,
+)
+from data_gen.recruitment_table import RecruitmentTable, read_recruitment_table
+from mse.posterior_results import QUANTILES, check_sampling, described, quantile_coordinate
+from mse.store import stamp
+from operating_models.biology import Array
+from operating_models.settings import InputError
+
+BIOMASS = "kg times the table's unit of numbers"
+NUMBERS = "the table's unit of numbers"
+FIT = ("model", "errors")
+PARAMETERS = {
+    "log_productivity": ("log of recruits per unit of spawning biomass at a trait of 0 (log alpha or gamma)", "1"),
+    "density_dependence": ("density dependence (beta)", f"1 / ({BIOMASS})"),
+    "effect": ("log of the productivity ratio (-g per year of age, or -h per kg)", "1"),
+    "autocorrelation": ("lag-1 autocorrelation of the errors (rho)", "1"),
+    "sigma": ("standard deviation of the innovations in log recruits", "1"),
+}
+
+
+def compare_recruitment(
+    table: RecruitmentTable | str | Path,
+    recruit_age: int,
+    *,
+    draws: int = DRAWS,
+    seed: int = 0,
+    years: int = 20,
+    oldest: int = 5,
+    oldest_cut: float = 0.5,
+    overall_cut: float = 0.1,
+) -> xr.Dataset:
+    """Fit the six models and project each for `years` (0 for none) under current F and two cuts in it."""
+    check_sampling(draws, seed)
+    if not isinstance(table, RecruitmentTable):
+        table = read_recruitment_table(table)
+    data = pair_recruits(table, recruit_age)
+    notes, start = list(data.notes), None
+    try:
+        start = status_quo(table, recruit_age) if years else None
+    except InputError as error:
+        notes.append(f"No projections: {str(error).removeprefix(f'{table.source}: ')}.")
+    scenarios = fishing_scenarios(table.ages if start is None else start.ages, oldest, oldest_cut, overall_cut)
+    fits = [fit_recruitment(data, model, errors, draws=draws, seed=seed) for model in MODELS for errors in ERRORS]
+    results = _fits(fits, data)
+    if start is not None:
+        results = results.merge(_projections(fits, data, start, scenarios, years, seed), compat="equals", join="exact")
+    attributes = {"table": table.source, "recruit_age": recruit_age, "seed": seed, "notes": "\n".join(notes)}
+    return stamp(results, "recruitment", f"Maternal-age Ricker models of {Path(table.source).name}", **attributes)
+
+
+def _by_fit(values: Any) -> Array:
+    values = np.array(values)
+    return values.reshape(len(MODELS), len(ERRORS), *values.shape[1:])
+
+
+def _fits(fits: list[RecruitmentFit], data: SpawnersAndRecruits) -> xr.Dataset:
+    def each(value: Callable[[RecruitmentFit], Any], name: str, *dimensions: str, units: str = "1") -> xr.Variable:
+        return described((*FIT, *dimensions), _by_fit([value(fit) for fit in fits]), name, units)
+
+    def diagnostic(at: int) -> Callable[[RecruitmentFit], list[float]]:
+        return lambda fit: [fit.convergence.get(name, (np.nan, np.nan))[at] for name in Parameters._fields]
+
+    ratio = "productivity ratio per year of age or per kg (1 in the base model)"
+    variables = {
+        "predictive_loss": each(lambda fit: fit.predictive_loss, "posterior predictive loss on log recruits"),
+        "squared_error": each(lambda fit: fit.squared_error, "the loss's sum of squared errors"),
+        "predictive_variance": each(lambda fit: fit.predictive_variance, "the loss's sum of predictive variances"),
+        "productivity_ratio": each(lambda fit: fit.productivity_ratio, f"posterior median {ratio}"),
+        "productivity_ratio_quantile": each(
+            lambda fit: np.exp(np.minimum(np.quantile(fit.draws.effect, QUANTILES), 700)), ratio, "quantile"
+        ),
+        "probability_positive": each(lambda fit: np.mean(fit.draws.effect > 0), "probability that the ratio exceeds 1"),
+        "converged": each(lambda fit: fit.converged, "every R-hat is under 1.01 and every effective size 400 or more"),
+        "effect_identified": each(lambda fit: fit.effect_identified, "the data halve the prior's spread of the effect"),
+        "r_hat": each(diagnostic(0), "rank-normalised split R-hat", "parameter"),
+        "effective_sample_size": each(diagnostic(1), "the lesser of bulk and tail effective sample size", "parameter"),
+        "fitted_recruits": each(lambda fit: np.exp(fit.fitted), "recruits on the fitted curve", "year", units=NUMBERS),
+        "recruits": described("year", data.recruits, "recruits from the year's spawning", NUMBERS),
+        "ssb": described("year", data.spawners.sum(axis=1), "spawning biomass", BIOMASS),
+        "ssb_at_age": described(("year", "age"), data.spawners, "spawning biomass at age", BIOMASS),
+    }
+    for name, (meaning, units) in PARAMETERS.items():
+        values = _by_fit([getattr(fit.draws, name) for fit in fits])
+        variables[name] = described((*FIT, "chain", "draw"), values, meaning, units)
+    coordinates = {
+        "model": described("model", MODELS, "what a mother's productivity depends on"),
+        "errors": described("errors", ERRORS, "errors in log recruits"),
+        "parameter": described("parameter", Parameters._fields, "parameter"),
+        "chain": described("chain", np.arange(CHAINS), "Markov chain"),
+        "draw": described("draw", np.arange(fits[0].draws.sigma.shape[1]), "posterior draw"),
+        "quantile": quantile_coordinate(),
+        "year": described("year", data.years, "year of spawning", "year"),
+        "age": described("age", data.ages, "age", "year"),
+    }
+    return xr.Dataset(variables, coordinates)
+
+
+def _projections(
+    fits: list[RecruitmentFit],
+    data: SpawnersAndRecruits,
+    start: StatusQuo,
+    scenarios: dict[str, Array],
+    years: int,
+    seed: int,
+) -> xr.Dataset:
+    quantiles, changes = [], []
+    for fit in fits:
+        runs = [project_recruitment(fit, data, start, cut, years=years, seed=seed) for cut in scenarios.values()]
+        paths = np.array(runs)  # [scenario, measure, draw, year]
+        quantiles.append(np.moveaxis(np.quantile(paths, QUANTILES, axis=2), 0, -1))
+        last = paths[..., -1] + 1e-100  # a stock that is lost under both scenarios has not changed
+        changes.append(np.median(last / last[0] - 1, axis=-1))
+    spans, change = _by_fit(quantiles), _by_fit(changes)
+
+    variables = {}
+    measures = {"ssb": "spawning biomass", "catch": "catch", "recruits": f"numbers at age {start.ages[0]}"}
+    for at, (name, meaning) in enumerate(measures.items()):
+        dimensions = (*FIT, "scenario", "projection_year", "quantile")
+        units = NUMBERS if name == "recruits" else BIOMASS
+        variables[f"projected_{name}"] = described(dimensions, spans[:, :, :, at], f"projected {meaning}", units)
+        meaning = f"median proportional change from current F in the last year's {meaning}"
+        variables[f"{name}_change"] = described((*FIT, "scenario"), change[..., at], meaning)
+    fishing = np.full((len(scenarios), len(data.ages)), np.nan)
+    fishing[:, -len(start.ages) :] = np.array(list(scenarios.values())) * start.fishing_mortality
+    variables["projected_f"] = described(("scenario", "age"), fishing, "fishing mortality projected", "1/year")
+    coordinates = {
+        "scenario": described("scenario", list(scenarios), "fishing scenario"),
+        "projection_year": described("projection_year", start.year + np.arange(years + 1), "year", "year"),
+    }
+    return xr.Dataset(variables, coordinates)
+
+
+def summary(results: xr.Dataset) -> str:
+    """The comparison as text."""
+    lines = [
+        f"{results.sizes['year']} year classes, spawned {results.year[0]:d} to {results.year[-1]:d}",
+        f"{'model':6}{'errors':13}{'loss':>7}{'ratio':>8}  {'90% interval':18}{'R-hat':>6}{'ESS':>7}",
+    ]
+    fits = [results.sel(model=model, errors=errors) for model in MODELS for errors in ERRORS]
+    for fit in fits:
+        low, high = fit.productivity_ratio_quantile.sel(quantile=[0.05, 0.95]).values
+        interval = "" if fit.model == "base" else f"{low:.3g} to {high:.3g}"
+        flags = {
+            "lowest loss": fit.predictive_loss == results.predictive_loss.min(),
+            "NOT CONVERGED: raise --draws": not fit.converged,
+            "effect poorly identified": not fit.effect_identified,
+        }
+        lines.append(
+            f"{fit.model.item():6}{fit.errors.item():13}{fit.predictive_loss:7.2f}{fit.productivity_ratio:8.3g}  "
+            f"{interval:18}{fit.r_hat.max():6.3f}{fit.effective_sample_size.min():7.0f}  "
+            + "; ".join(flag for flag, raised in flags.items() if raised)
+        )
+    if "scenario" in results.dims:
+        lines += ["", f"Median change from current F in {results.projection_year[-1]:d}"]
+        lines.append(f"{'':19}{'cut on oldest ages':>20}{'cut on all ages':>20}")
+        lines.append(f"{'model':6}{'errors':13}" + f"{'SSB':>10}{'catch':>10}" * 2)
+        for fit in fits:
+            changes = np.column_stack([fit.ssb_change[1:], fit.catch_change[1:]]).ravel()
+            lines.append(f"{fit.model.item():6}{fit.errors.item():13}" + "".join(f"{c:+10.0%}" for c in changes))
+    return "\n".join(line.rstrip() for line in [*lines, *results.notes.splitlines()])
