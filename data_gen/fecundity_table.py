@@ -1,12 +1,13 @@
 """A table of egg counts, with a row for each female."""
 
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from data_gen.columns import GRAMS, MILLIMETRES, amounts, find_column, measurements, missing_column
-from data_gen.tables import MISSING, Table, read_table
+from data_gen.columns import GRAMS, MILLIMETRES, find_column, measurements, missing_column, read_named_columns
+from data_gen.tables import MISSING, Table
 from operating_models.biology import Array
 from operating_models.settings import InputError, suggest
 
@@ -14,7 +15,10 @@ from operating_models.settings import InputError, suggest
 EGGS = ("eggs", "fecundity", "fecundity_nofeggs_per_female")
 LENGTH = ("length", "total_length", "fork_length", "female_size", "size")
 WEIGHT = ("weight", "mass", "total_weight", "body_weight", "female_mass")
-EGG_UNITS = {"": 1, "eggs": 1, "n": 1, "count": 1, "number": 1, "thousands": 1e3, "1000s": 1e3, "millions": 1e6}
+SPECIES = ("species", "species_name", "scientific_name")
+STAGE = ("stage", "gonad_stage", "maturity_stage")
+SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
+EGG_UNITS = {"eggs": 1, "n": 1, "count": 1, "number": 1, "thousands": 1e3, "1000s": 1e3, "millions": 1e6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,24 +43,19 @@ def read_fecundity_table(
     path: str | Path, *, length_unit: str = "mm", weight_unit: str = "g", stage_column: str | None = None
 ) -> FecundityTable:
     """Read a CSV file of eggs with length, weight or both. The units apply unless a header gives its own."""
-    # Naming a column here would drop the unit from its header, so the header is found by trying each name of eggs.
-    table = read_table(path, [], ["species", "stage"])
-    if find_column(table, EGGS, list(EGG_UNITS)) is None:
-        table = read_table(path, [], [*EGGS, *LENGTH, *WEIGHT])
-    if (eggs := find_column(table, EGGS, list(EGG_UNITS))) is None:
-        raise missing_column(table, "egg counts, one for each female,", EGGS[:2])
+    needed = {"egg counts, one for each female,": EGGS, "sizes": (LENGTH[0], *WEIGHT, *LENGTH[1:])}
+    table = read_named_columns(path, needed, [*EGG_UNITS, *MILLIMETRES, *GRAMS])
     if not len(table):
         raise InputError(f"{table.path}: there are no rows under the header")
+    eggs = measurements(table, EGGS, EGG_UNITS, "eggs", zero=False)
     length = measurements(table, LENGTH, MILLIMETRES, length_unit, zero=False)
     weight = measurements(table, WEIGHT, GRAMS, weight_unit, zero=False)
-    if length is None and weight is None:
-        raise missing_column(table, "sizes", ("length", "weight"))
-    if eggs[1] not in EGG_UNITS:
-        raise InputError(f"{table.path}: the column '{eggs[0]}' has an unknown unit; use eggs, thousands or millions")
+    if eggs is None:
+        raise missing_column(table, "egg counts", EGGS[:2])
     unknown = np.full(len(table), np.nan)
     return FecundityTable(
         _species(table),
-        amounts(table, eggs[0], zero=False) * EGG_UNITS[eggs[1]],
+        eggs,
         unknown if length is None else length,
         unknown if weight is None else weight,
         _stages(table, stage_column),
@@ -65,18 +64,26 @@ def read_fecundity_table(
 
 
 def _species(table: Table) -> Array:
-    if "species" not in table.columns:
+    if (found := find_column(table, SPECIES)) is None:
         return np.full(len(table), "all")
-    names = [" ".join(name.split()) for name in table.text("species")]
+    names = _labels(table, found[0])
     for row, name in enumerate(names):
-        if name.lower() in MISSING:
+        if not name:
             raise table.error(row, "species is missing")
-    return np.array(names)
+        if name.lower().rstrip(":") in SUMMARIES:
+            raise table.error(row, f"'{name}' is a summary and not a species; delete the row")
+    return names
 
 
 def _stages(table: Table, name: str | None) -> Array:
-    found = find_column(table, ["".join(name.lower().replace(".", " ").replace("-", " ").split()) if name else "stage"])
+    found = find_column(table, [name] if name else STAGE)
     if found is None and name:
-        raise InputError(f"{table.path}: no column '{name}'; {suggest(name, table.columns)}")
-    stages = [""] * len(table) if found is None else table.text(found[0])
-    return np.array(["" if stage.lower() in MISSING else stage for stage in stages])
+        raise table.header_error(f"no column '{name}'; {suggest(name, table.columns)}")
+    return np.full(len(table), "") if found is None else _labels(table, found[0])
+
+
+def _labels(table: Table, column: str) -> Array:
+    """Names that differ only in case or spacing take their first spelling; missing ones are empty."""
+    spellings = dict.fromkeys(MISSING, "")
+    names = (" ".join(unicodedata.normalize("NFC", name).split()) for name in table.text(column))
+    return np.array([spellings.setdefault(name.casefold(), name) for name in names])

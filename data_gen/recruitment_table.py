@@ -1,6 +1,6 @@
 """A table of numbers, weight and maturity by year and age, as an assessment reports them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -95,7 +95,7 @@ def _kilograms(table: Table, names: tuple[str, ...], unit: str) -> Array | None:
 
 def _years_and_ages(table: Table) -> tuple[Array, Array]:
     plain_ages = tuple(cell.removesuffix("+") for cell in table.cells["age"])  # a plus group counts as its first age
-    table = Table(table.path, table.lines, {**table.cells, "age": plain_ages}, table.delimiter)
+    table = replace(table, cells={**table.cells, "age": plain_ages})
     year, age = table.integers("year"), table.integers("age")
     for row in np.flatnonzero(age < 0):
         raise table.error(row, f"age is {age[row]}; it must be 0 or more")

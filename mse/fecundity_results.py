@@ -49,7 +49,7 @@ def compare_fecundity(
     if not hierarchies and not fitted:
         raise InputError(f"{table.source}: nothing can be fitted; a species needs five fish with eggs and varied sizes")
     if fitted and not any(fit.fish_compared for fit in fitted):
-        notes.append("No comparison by AIC: it needs fish with both length and weight, or with stages.")
+        notes.append("No comparison by AIC: it needs fish with both length and weight, or a stage (--stage-column).")
 
     stages = [stage for stage in np.unique(table.stage).tolist() if stage]
     coordinates = {

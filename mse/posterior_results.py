@@ -1,11 +1,13 @@
 """What the results of the recruitment and fecundity models share."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from mse.store import check_writable
 from operating_models.settings import InputError
 
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
@@ -27,3 +29,12 @@ def check_sampling(draws: int, seed: int) -> None:
         raise InputError(f"draws is {draws}; it must be from 20 to {MAX_DRAWS:,}")
     if not 0 <= seed < 2**63:
         raise InputError(f"the seed is {seed}; it must be 0 or more, and under 2**63")
+
+
+def check_destination(out: Path | None, table: Path) -> None:
+    """Refuse, before the work, a results file that cannot be written or would replace the user's table."""
+    if out is None:
+        return
+    check_writable(out)
+    if out.exists() and table.exists() and out.samefile(table):
+        raise InputError(f"{out}: is the table being read; give --out another name")

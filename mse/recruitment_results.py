@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from assessors.maternal_projection import StatusQuo, fishing_scenarios, project_recruitment, status_quo
+from assessors.maternal_projection import MAX_YEARS, StatusQuo, fishing_scenarios, project_recruitment, status_quo
 from assessors.maternal_recruitment import (
     CHAINS,
     DRAWS,
@@ -50,6 +50,8 @@ def compare_recruitment(
 ) -> xr.Dataset:
     """Fit the six models and project each for `years` (0 for none) under current F and two cuts in it."""
     check_sampling(draws, seed)
+    if not 0 <= years <= MAX_YEARS:
+        raise InputError(f"years is {years}; project for 0 to {MAX_YEARS} years")
     if not isinstance(table, RecruitmentTable):
         table = read_recruitment_table(table)
     data = pair_recruits(table, recruit_age)
@@ -64,6 +66,7 @@ def compare_recruitment(
     if start is not None:
         results = results.merge(_projections(fits, data, start, scenarios, years, seed), compat="equals", join="exact")
     attributes = {"table": table.source, "recruit_age": recruit_age, "seed": seed, "notes": "\n".join(notes)}
+    attributes |= {"oldest": oldest, "oldest_cut": oldest_cut, "overall_cut": overall_cut}
     return stamp(results, "recruitment", f"Maternal-age Ricker models of {Path(table.source).name}", **attributes)
 
 

@@ -3,7 +3,9 @@
 from operating_models.calibration import ReferencePoints, reference_points
 from operating_models.description import Description
 from operating_models.draws import Draws
+from operating_models.fecundity import realised_spr, realised_spr_surface, rockfish_fecundity, rockfish_species
 from operating_models.fishing import Fishing
+from operating_models.life_history import LifeHistory, LifeHistoryModel, optimal_life_history
 from operating_models.model import Gear, OperatingModel, Reserve
 from operating_models.per_recruit import PerRecruit
 from operating_models.recruitment import BevertonHolt, Recruitment, Spawning
@@ -20,6 +22,8 @@ __all__ = [
     "Gear",
     "Grid",
     "InputError",
+    "LifeHistory",
+    "LifeHistoryModel",
     "Movement",
     "OperatingModel",
     "PerRecruit",
@@ -29,5 +33,10 @@ __all__ = [
     "Simulator",
     "Spawning",
     "Truth",
+    "optimal_life_history",
+    "realised_spr",
+    "realised_spr_surface",
     "reference_points",
+    "rockfish_fecundity",
+    "rockfish_species",
 ]

@@ -20,9 +20,9 @@ def command(
     from data_gen.fecundity_table import read_fecundity_table
     from mse import store
     from mse.fecundity_results import compare_fecundity, summary
+    from mse.posterior_results import check_destination
 
-    if out is not None:
-        store.check_writable(out)
+    check_destination(out, table)
     fish = read_fecundity_table(table, length_unit=length_unit, weight_unit=weight_unit, stage_column=stage_column)
     results = compare_fecundity(fish, species=species, draws=draws, seed=seed)
     if out is not None:

@@ -24,9 +24,9 @@ def command(
     from data_gen.recruitment_table import read_recruitment_table
     from mse import store
     from mse.recruitment_results import compare_recruitment, summary
+    from mse.posterior_results import check_destination
 
-    if out is not None:
-        store.check_writable(out)
+    check_destination(out, table)
     stock = read_recruitment_table(table, weight_unit=weight_unit, first_year=first_year, last_year=last_year)
     results = compare_recruitment(
         stock,
