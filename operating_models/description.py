@@ -1,27 +1,33 @@
 """The tables of a study that describe the truth, and how they become a calibrated operating model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from operating_models.biology import Array
 from operating_models.calibration import reference_points, scale_catchability, solve_scale
+from operating_models.maternal_classes import MaternalRicker, Multivariate
 from operating_models.model import OperatingModel
+from operating_models.offspring_size import OffspringSize
 from operating_models.per_recruit import Harvest
 from operating_models.recruitment import BevertonHolt
-from operating_models.settings import InputError, NonNegative, Positive, Settings
+from operating_models.settings import InputError, NonNegative, Positive, Settings, suggest
 from operating_models.space_description import (
     GridDescription,
     MovementDescription,
     ReserveDescription,
     SettlementDescription,
 )
+from operating_models.spawning_windows import SpawningWindows
 from operating_models.stock_description import GearDescription, StockDescription
 
 Year = Annotated[int, Field(ge=-5000, le=5000)]
+RecruitmentDescription = BevertonHolt | SpawningWindows | OffspringSize | Multivariate | MaternalRicker
+RECRUITMENT_MODELS = {kind.model_fields["model"].default: kind for kind in get_args(RecruitmentDescription)}
 
 
 class FishingDescription(Settings):
@@ -77,7 +83,8 @@ class EffortSeries:
     level: tuple[int, float] | None = None  # (first year, effort): a constant that replaces the points
 
     def at(self, years: Array | int) -> Array:
-        effort = np.interp(years, *zip(*self.points, strict=True)) if self.points else np.zeros(np.shape(years))
+        known, efforts = np.array(self.points or [(0, 0.0)]).T
+        effort = np.interp(np.asarray(years), known, efforts)
         return effort if self.level is None else np.where(np.asarray(years) >= self.level[0], self.level[1], effort)
 
 
@@ -85,7 +92,7 @@ class Description(Settings):
     """A simulated stock, its fleets and its past."""
 
     stock: StockDescription
-    recruitment: BevertonHolt = BevertonHolt()
+    recruitment: RecruitmentDescription = BevertonHolt()
     fleets: Annotated[dict[str, GearDescription], Field(min_length=1)]
     fishing: FishingDescription = FishingDescription()
     grid: GridDescription = GridDescription()
@@ -93,6 +100,24 @@ class Description(Settings):
     settlement: SettlementDescription = SettlementDescription()
     reserve: ReserveDescription | None = None
     history: History = History()
+
+    @field_validator("recruitment", mode="before")
+    @classmethod
+    def _choose_recruitment(cls, table: Any) -> Any:
+        """Validate against the chosen model alone, so that a message speaks of its keys."""
+        if isinstance(table, RecruitmentDescription):
+            return table
+        if not isinstance(table, Mapping):
+            raise ValueError('should be a table, such as { model = "beverton-holt", sigma = 0.5 }')
+        name = str(table.get("model", "beverton-holt"))
+        if name not in RECRUITMENT_MODELS:
+            raise ValueError(f"unknown model '{name}'; {suggest(name, RECRUITMENT_MODELS)}")
+        kind = RECRUITMENT_MODELS[name]
+        for key in (key for key in table if key not in kind.model_fields):
+            owners = [f'"{other}"' for other, model in RECRUITMENT_MODELS.items() if key in model.model_fields]
+            advice = f"it needs model = {' or '.join(owners)}" if owners else suggest(str(key), kind.model_fields)
+            raise ValueError(f"unknown key '{key}' for the {name} model; {advice}")
+        return kind.model_validate(table)
 
     def model(self) -> OperatingModel:
         """The operating model as described, before calibration."""
@@ -115,8 +140,11 @@ class Description(Settings):
             **dict(self.fishing),
             **stock.schedules(),  # type: ignore[arg-type]
         )
-        if not model.unfished_ssb > 0:
-            raise InputError("stock: no fish is both mature and of some weight, so the stock cannot spawn")
+        if not np.isfinite([model.weight, model.fecundity]).all():
+            raise InputError("stock: weight or fecundity is too large to compute; check the exponents")
+        if not (model.unfished_ssb > 0 and model.maturity @ model.weight > 0):
+            raise InputError("stock: no fish is mature and has some weight and fecundity, so the stock cannot spawn")
+        _ = model.recruitment_constants  # a standardisation with no solution fails here, not in the middle of a run
         return model
 
     def calibrated(self) -> tuple[OperatingModel, EffortSeries]:

@@ -65,20 +65,22 @@ class Draws:
 
         return self._in_year(year, multipliers)
 
-    def autocorrelated(self, source: str, year: int, correlation: float, first_year: int) -> Array:
+    def autocorrelated(
+        self, source: str, year: int, correlation: float, first_year: int, shape: tuple[int, ...] = ()
+    ) -> Array:
         """A standard normal AR(1) series that starts in `first_year`, driven by the deviates of `normal`."""
         if self.seed is None or correlation == 0:
-            return self.normal(source, year)
+            return self.normal(source, year, shape)
         known = year
-        while known > first_year and (source, known, correlation, first_year) not in self._chunks:
+        while known > first_year and (source, known, correlation, first_year, shape) not in self._chunks:
             known -= 1
-        value = self._chunks.get((source, known, correlation, first_year))
+        value = self._chunks.get((source, known, correlation, first_year, shape))
         if value is None:
-            value = self._normals(source, known // _YEARS_PER_CHUNK, ())[known % _YEARS_PER_CHUNK]
+            value = self._normals(source, known // _YEARS_PER_CHUNK, shape)[known % _YEARS_PER_CHUNK]
         for later in range(known + 1, year + 1):
-            shock = self._normals(source, later // _YEARS_PER_CHUNK, ())[later % _YEARS_PER_CHUNK]
+            shock = self._normals(source, later // _YEARS_PER_CHUNK, shape)[later % _YEARS_PER_CHUNK]
             value = correlation * value + np.sqrt(1 - correlation**2) * shock
-            self._chunks[source, later, correlation, first_year] = value
+            self._chunks[source, later, correlation, first_year, shape] = value
         return value[self._distinct[1]]
 
     def _in_year(self, year: int, chunk_of: Callable[[int], Array]) -> Array:

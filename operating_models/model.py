@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -76,6 +76,18 @@ class OperatingModel:
     def spawning_output(self) -> Array:
         """[age] what one fish of either sex adds to spawning output (McGilliard 2012, B.7)."""
         return self.female_fraction * self.maturity * self.fecundity
+
+    @cached_property
+    def effective_fecundity(self) -> Array:
+        """[age] what a mature female is really worth, where the recruitment model values mothers by age."""
+        maternal_output = getattr(self.recruitment, "maternal_output", None)
+        return maternal_output(self) if maternal_output else self.fecundity
+
+    @cached_property
+    def recruitment_constants(self) -> Any:
+        """What the recruitment model works out once for this stock, if anything."""
+        standardise = getattr(self.recruitment, "standardise", None)
+        return standardise(self) if standardise else None
 
     @cached_property
     def gear_weight(self) -> Array:

@@ -138,6 +138,7 @@ class Simulator:
                 schedules.steepness,
                 model,
                 Draws(None, self.draws.replicates) if quiet else self.draws,
+                self.models,
             )
             self._unborn.append(np.broadcast_to(model.recruitment.recruits(spawning), output.shape))
 

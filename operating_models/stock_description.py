@@ -1,13 +1,20 @@
 """The [stock] and [fleets] tables of a study: biology and gear by their parameters."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from operating_models.biology import Array, double_logistic, logistic, von_bertalanffy
+from operating_models.fecundity import Fecundity
+from operating_models.life_history import LifeHistoryModel, solve
 from operating_models.model import Gear
 from operating_models.settings import Finite, Fraction, InputError, NonNegative, Positive, Settings, Steepness
+
+Trait = Literal["growth", "maturity", "fecundity", "natural_mortality"]
+_solve_once = lru_cache(maxsize=16)(solve)
 
 
 class Curve(Settings):
@@ -49,14 +56,27 @@ class Growth(Settings):
     asymptotic_length: Positive
     rate: Positive
     length_at_zero: NonNegative = 0.0
+    t0: Finite = 0.0  # the age at which a fish has length_at_zero (E.4)
     weight_scale: Positive = 1e-5
     weight_exponent: Positive = 3.0
 
     def length(self, ages: Array) -> Array:
-        return von_bertalanffy(ages, self.asymptotic_length, self.rate, self.length_at_zero)
+        since = np.maximum(ages - self.t0, 0)
+        return von_bertalanffy(since, self.asymptotic_length, self.rate, self.length_at_zero)
 
     def weight(self, ages: Array) -> Array:
         return self.weight_scale * self.length(ages) ** self.weight_exponent
+
+
+class LifeHistoryDescription(LifeHistoryModel):
+    """An optimal life history (Dick 2009, chapter 4), which overrides the stock's settings for what it `supplies`."""
+
+    supplies: Annotated[tuple[Trait, ...], Field(min_length=1)] = get_args(Trait)
+
+    def length(self, ages: Array) -> Array:
+        """Linear between birthdays."""
+        life = _solve_once(self)
+        return np.interp(ages, life.ages, life.length)
 
 
 class StockDescription(Settings):
@@ -64,14 +84,34 @@ class StockDescription(Settings):
 
     first_age: Annotated[int, Field(ge=0, le=50)] = 0
     last_age: Annotated[int, Field(ge=1, le=200)]  # a plus group
-    natural_mortality: Positive | tuple[Positive, ...]
+    natural_mortality: Positive | tuple[Positive, ...] | None = None
     steepness: Steepness
     r0: Positive = 1e5
-    growth: Growth
-    maturity: Curve
+    growth: Growth | None = None
+    maturity: Curve | None = None
+    fecundity: Fecundity | None = None  # None: in proportion to weight
+    life_history: LifeHistoryDescription | None = None
     catch_weight_time: Fraction = 0.5  # fish are caught at the weight of their age plus this
     female_fraction: Annotated[float, Field(gt=0, le=1)] = 0.5
     spawning_time: Fraction = 0.0
+
+    @field_validator("fecundity", mode="before")
+    @classmethod
+    def _name_the_kind(cls, curve: Any) -> Any:
+        """A bare name is a rockfish. A table with no `kind` is a rockfish too if it has a species."""
+        curve = {"species": curve} if isinstance(curve, str) else curve
+        if not isinstance(curve, Mapping) or "kind" in curve:
+            return curve
+        if "species" not in curve:
+            raise ValueError('give a rockfish\'s name, or a table with kind = "weight", "length" or "relative"')
+        return {"kind": "rockfish", **curve}
+
+    @model_validator(mode="after")
+    def _check_traits(self) -> Self:
+        for trait in ("natural_mortality", "growth", "maturity"):
+            if getattr(self, trait) is None and not self._optimal(trait):
+                raise ValueError(f"'{trait}' is missing")
+        return self
 
     @model_validator(mode="after")
     def _check_ages(self) -> Self:
@@ -86,14 +126,32 @@ class StockDescription(Settings):
     def schedules(self) -> dict[str, Array]:
         """The operating model's arrays by age."""
         ages = self.ages
-        return {
+        length, weight = self._size(ages)
+        schedules = {
             "ages": ages,
-            "natural_mortality": by_age(self.natural_mortality, ages, "stock.natural_mortality"),
-            "weight": self.growth.weight(ages),
-            "catch_weight": self.growth.weight(ages + self.catch_weight_time),
-            "maturity": self.maturity.at(ages, "stock.maturity"),
-            "fecundity": self.growth.weight(ages),
+            "weight": weight,
+            "catch_weight": self._size(ages + self.catch_weight_time)[1],
+            "fecundity": self.fecundity.eggs(length, weight) if self.fecundity else weight,
         }
+        if self.natural_mortality is not None:
+            schedules["natural_mortality"] = by_age(self.natural_mortality, ages, "stock.natural_mortality")
+        if self.maturity:
+            schedules["maturity"] = self.maturity.at(ages, "stock.maturity")
+        if self.life_history:
+            optimal = _solve_once(self.life_history).schedules(ages)
+            schedules |= {trait: getattr(optimal, trait) for trait in self.life_history.supplies if trait != "growth"}
+        return schedules
+
+    def _optimal(self, trait: str) -> bool:
+        return self.life_history is not None and trait in self.life_history.supplies
+
+    def _size(self, ages: Array) -> tuple[Array, Array]:
+        """Length and weight."""
+        if self.life_history and self._optimal("growth"):
+            length = self.life_history.length(ages)
+            return length, self.life_history.weight(length)
+        assert self.growth is not None  # by _check_traits
+        return self.growth.length(ages), self.growth.weight(ages)
 
 
 class GearDescription(Settings):
