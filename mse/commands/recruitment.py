@@ -23,8 +23,8 @@ def command(
     """Test whether older or heavier mothers leave more recruits per tonne."""
     from data_gen.recruitment_table import read_recruitment_table
     from mse import store
-    from mse.recruitment_results import compare_recruitment, summary
     from mse.posterior_results import check_destination
+    from mse.recruitment_results import compare_recruitment, summary
 
     check_destination(out, table)
     stock = read_recruitment_table(table, weight_unit=weight_unit, first_year=first_year, last_year=last_year)
