@@ -11,17 +11,18 @@ from data_gen.stock import Fleet
 from operating_models.biology import Array
 from operating_models.settings import InputError
 
-_SERIES = ("catch", "index", "index_sigma", "age_composition", "sample_size")
+SERIES = ("catch", "index", "index_sigma", "age_composition", "sample_size")
+_WITH = {"fishery": ", with its catch", "survey": ""}
 
 
 def finish(data: Observations, configuration: Configuration) -> Observations:
     """`data`, which hold every fleet of `configuration`, checked and ready to fit."""
     _check_stock(data, configuration.place)
-    series = {name: np.array(getattr(data, name)) for name in _SERIES}
-    notes = [*configuration.notes, *data.notes]
+    series = {name: np.array(getattr(data, name)) for name in SERIES}
+    notes = [*configuration.notes, *data.notes, *_idle_spawning_time(data)]
     for at, entry in enumerate(configuration.entries):
         if not entry.use:
-            notes.append(f"'{entry.name}' is left out{', with its catch' if entry.kind == 'fishery' else ''}.")
+            notes.append(f"'{entry.name}' has use = false, so is left out{_WITH[entry.kind]}.")
             continue
         own = {name: values[:, :, at] for name, values in series.items()}  # views
         _check_fleet(entry, data, own["catch"], f"{configuration.place}, fleet '{entry.name}'")
@@ -36,7 +37,7 @@ def finish(data: Observations, configuration: Configuration) -> Observations:
     return data.replace(
         fleets=fleets,
         biology=replace(data.biology, fleet_weight=None if weights is None else weights[:, used]),
-        notes=tuple(notes),
+        notes=tuple(dict.fromkeys(notes)),
         **{name: values[:, :, used] for name, values in series.items()},
     )
 
@@ -49,6 +50,13 @@ def _check_stock(data: Observations, place: str) -> None:
             f"{place}: first_deviation_year = {year}; it should be from {earliest}, when the oldest fish of "
             f"{data.years[0]} recruited, to {latest}, for no deviations"
         )
+
+
+def _idle_spawning_time(data: Observations) -> list[str]:
+    shares = (data.biology.f_before_spawning, data.biology.m_before_spawning)
+    if data.stock.spawning_time and all(share is not None for share in shares):
+        return ["spawning_time has no effect, as the shares of F and M before spawning are given by age."]
+    return []
 
 
 def _check_fleet(fleet: Fleet, data: Observations, catch: Array, place: str) -> None:

@@ -78,12 +78,16 @@ def missing_column(table: Table, what: str, names: Sequence[str]) -> InputError:
     return table.header_error(f"no column of {what} among {found}; name it {' or '.join(names)}")
 
 
-def amounts(table: Table, column: str, *, zero: bool = True, most: float = np.inf) -> Array:
+def amounts(table: Table, column: str, *, zero: bool = True, blanks: bool = True, most: float = np.inf) -> Array:
     """A column of numbers that are not negative, with NaN where blank."""
     values = table.numbers(column)
+    label = f"age {column}" if column.isdigit() else column
+    for row in np.flatnonzero(np.isnan(values) & (not blanks)):
+        raise table.error(row, f"{label} is missing")
     for row in np.flatnonzero((values < 0) | (values > most) | ((values == 0) & (not zero))):
         allowed = f"from 0 to {most:g}" if most < np.inf else "0 or more" if zero else "above 0"
-        raise table.error(row, f"{column} is {values[row]:g}; it must be {allowed}, or blank if unknown")
+        advice = (", not negative" if values[row] < 0 else "") + (", or blank if unknown" if blanks else "")
+        raise table.error(row, f"{label} is {values[row]:g}; it must be {allowed}{advice}")
     return values
 
 

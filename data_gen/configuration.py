@@ -12,6 +12,8 @@ from data_gen.stock import Fleet, Stock
 from data_gen.text import merge
 from operating_models.settings import InputError, NonNegative, Positive, suggest
 
+ASSUMED = "Assumed for"  # how a note of defaults begins
+
 
 class FleetEntry(Fleet):
     """A [fleets.NAME] table: a fleet, and what the reader should do to its data."""
@@ -71,6 +73,24 @@ def override(stated: Mapping[str, Any], overrides: Mapping[str, Any], place: str
     return {**merge(stated, overrides), "fleets": fleets}
 
 
+def place_of(path: object, overrides: Mapping[str, Any]) -> str:
+    """Where settings came from, for messages."""
+    return f"{path} with the overrides" if overrides else str(path)
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Fleets' names as a file gives them, tidied, and numbered where one repeats."""
+    taken: dict[str, str] = {}
+    for written in names:
+        bare = name = " ".join("".join(c if c.isprintable() else " " for c in written).split()) or "unnamed"
+        number = 1
+        while _folded(name) in taken:
+            number += 1
+            name = f"{bare} ({number})"
+        taken[_folded(name)] = name
+    return list(taken.values())
+
+
 def fleet_tables(settings: Mapping[str, Any], place: str) -> dict[str, dict[str, Any]]:
     """The [fleets.NAME] tables of some settings."""
     tables = settings.get("fleets", {})
@@ -127,4 +147,4 @@ def _without_selectivity_parameters(table: Mapping[str, Any]) -> dict[str, Any]:
 
 def _assumed(subject: str, defaults: Mapping[str, Any], stated: Mapping[str, Any]) -> list[str]:
     used = [f"{key} = {json.dumps(value)}" for key, value in defaults.items() if key not in stated]
-    return [f"Assumed for {subject}: {', '.join(used)}."] if used else []
+    return [f"{ASSUMED} {subject}: {', '.join(used)}."] if used else []

@@ -1,7 +1,6 @@
 """Write observations as a data folder, which reads back to the same numbers."""
 
 import csv
-import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,7 @@ Rows = Iterator[Sequence[Any]]  # a header, then the rows under it
 
 
 def write(data: Observations, folder: str | Path, *, overwrite: bool = False) -> None:
-    """Save `data` in `folder`, with their notes as comments in stock.toml.
+    """Save `data` in `folder`.
 
     A folder that holds anything is refused unless `overwrite` is set, which replaces its data files and no others.
     """
@@ -46,7 +45,7 @@ def _make_room(folder: Path, overwrite: bool) -> None:
     if blocker := next((path for path in (folder, *folder.parents) if path.is_file()), None):
         raise InputError(f"{blocker}: this is a file, so cannot hold a data folder")
     if folder.is_dir() and any(folder.iterdir()) and not overwrite:
-        raise InputError(f"{folder}: the folder is not empty; choose another, or ask to overwrite it")
+        raise InputError(f"{folder}: the folder is not empty; choose another, or ask to overwrite it (--overwrite)")
     folder.mkdir(parents=True, exist_ok=True)
     # A table left over from other data would be read along with these.
     for path in [*folder.iterdir(), *(folder / WHOLE_RANGE).glob("*")]:
@@ -57,11 +56,12 @@ def _make_room(folder: Path, overwrite: bool) -> None:
 
 
 def _stock_toml(data: Observations) -> str:
-    printable = ["".join(c if c.isprintable() else " " for c in note) for note in data.notes]
-    comments = [textwrap.fill(note, 116, initial_indent="# ", subsequent_indent="#   ") for note in printable]
-    heading = "\n".join(["# Notes made when these data were first read:", *comments, "", ""]) if comments else ""
-    fleets = {fleet.name: _fleet_table(fleet) for fleet in data.fleets}
-    return heading + tomli_w.dumps({**data.stock.model_dump(exclude_none=True), "fleets": fleets})
+    settings = data.stock.model_dump(exclude_none=True)
+    if len(data.areas) > 1:  # so that sorting the rows does not change their order
+        settings["areas"] = data.areas
+    if data.notes:
+        settings["notes"] = data.notes
+    return tomli_w.dumps({**settings, "fleets": {fleet.name: _fleet_table(fleet) for fleet in data.fleets}})
 
 
 def _fleet_table(fleet: Fleet) -> dict[str, Any]:

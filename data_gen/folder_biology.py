@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from data_gen.columns import amounts
 from data_gen.configuration import find_name, spans
 from data_gen.limits import LIMITS, check_size
 from data_gen.tables import Table, read_table
@@ -16,20 +17,6 @@ from operating_models.settings import InputError, suggest
 SCHEDULES = ("weight", "catch_weight", "maturity", "natural_mortality")
 OPTIONAL_SCHEDULES = ("fecundity", "f_before_spawning", "m_before_spawning")
 _FRACTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
-
-
-def amounts(table: Table, column: str, *, blanks: bool = False, most: float = np.inf) -> Array:
-    """A column of numbers from 0 to `most`, with NaN for blanks if they are allowed."""
-    values = table.numbers(column)
-    label = f"age {column}" if column.isdigit() else column
-    for row in np.flatnonzero(np.isnan(values) & (not blanks)):
-        raise table.error(row, f"{label} is missing")
-    for row in np.flatnonzero(values < 0):
-        advice = "; leave it blank or write NA if it is unknown" if blanks else ""
-        raise table.error(row, f"{label} is {values[row]:g}, but cannot be negative{advice}")
-    for row in np.flatnonzero(values > most):
-        raise table.error(row, f"{label} is {values[row]:g}, but should be from 0 to {most:g}")
-    return values
 
 
 def refuse_repeats(table: Table, **keys: Sequence[object] | Array) -> None:
@@ -103,7 +90,7 @@ def schedules(table: Table, years: Array, ages: Array, notes: list[str]) -> dict
     notes += unused_columns(table, ("year", "age", *SCHEDULES, *OPTIONAL_SCHEDULES))
     rows = _rows_by_year_and_age(table, years, ages, notes)
     found = {
-        column: amounts(table, column, most=1 if column in _FRACTIONS else np.inf)[rows]
+        column: amounts(table, column, blanks=False, most=1 if column in _FRACTIONS else np.inf)[rows]
         for column in (*SCHEDULES, *OPTIONAL_SCHEDULES)
         if column in table.columns
     }
@@ -129,7 +116,7 @@ def read_fleet_weights(
     weights = np.repeat(catch_weight[:, None], len(fleets), axis=1)
     for at in np.unique(fleet):
         own = table.select(fleet == at)
-        weights[:, at] = amounts(own, "weight")[_rows_by_year_and_age(own, years, ages, notes)]
+        weights[:, at] = amounts(own, "weight", blanks=False)[_rows_by_year_and_age(own, years, ages, notes)]
     return weights
 
 
@@ -140,7 +127,7 @@ def read_ageing_error(path: Path, ages: Array) -> Array:
     if missing := set(ages) - set(columns):
         raise table.header_error(f"no column for age {spans(missing)}")
     rows = _rows_by_age(table, ages, "true_age")
-    matrix = np.nan_to_num(np.stack([amounts(table, columns[age], blanks=True)[rows] for age in ages], axis=1))
+    matrix = np.nan_to_num(np.stack([amounts(table, columns[age])[rows] for age in ages], axis=1))
     totals = matrix.sum(axis=1, keepdims=True)
     for at in np.flatnonzero(np.abs(totals - 1) > 0.02):  # more than rounding explains
         raise table.error(rows[at], f"the chances of each reading sum to {totals[at, 0]:g}, not 1")

@@ -8,24 +8,33 @@ import numpy as np
 
 from data_gen import folder_biology
 from data_gen.checks import finish
-from data_gen.configuration import Configuration, configure, find_name, fleet_tables, override
+from data_gen.configuration import Configuration, configure, find_name, fleet_tables, override, place_of
 from data_gen.folder_series import Grid, Series, distinct_names, find_areas, find_years
 from data_gen.limits import check_size
 from data_gen.observations import Biology, Observations
 from data_gen.stock import Fleet, Stock
 from data_gen.text import find_file, read_toml
-from operating_models.settings import InputError
+from operating_models.settings import InputError, Settings
 
 WHOLE_RANGE = "whole_range"  # the subfolder for a sample of all areas as one
 
 
+class Listing(Settings):
+    """The keys of stock.toml that are not assumptions of the model."""
+
+    areas: tuple[str, ...] = ()  # in order; none: those of the tables
+    notes: tuple[str, ...] = ()
+
+
 def read_folder(folder: Path, overrides: Mapping[str, Any]) -> Observations:
     """The data in `folder`, with `overrides` laid over its stock.toml."""
-    notes: list[str] = []
     series = Series.read(folder)
     biology_table, ages = folder_biology.read_biology(find_file(folder, "biology.csv"))
-    years, areas = find_years(series), find_areas(series, notes)
-    configuration = _configuration(folder, series, len(areas), overrides)
+    stated, place = _stated(find_file(folder, "stock.toml"), series, overrides)
+    listing = Listing.parse({key: stated.pop(key) for key in Listing.model_fields if key in stated}, place)
+    notes = list(listing.notes)
+    years, areas = find_years(series), _listed_areas(listing, place) or find_areas(series, notes)
+    configuration = configure(stated, _defaults(stated["fleets"], series, len(areas)), place)
     names = [entry.name for entry in configuration.entries]
     check_size(folder, years=len(years), areas=len(areas), fleets=len(names), ages=len(ages))
 
@@ -49,19 +58,25 @@ def read_folder(folder: Path, overrides: Mapping[str, Any]) -> Observations:
     return data.replace(whole_range=whole)
 
 
-def _configuration(folder: Path, series: Series, areas: int, overrides: Mapping[str, Any]) -> Configuration:
-    path = find_file(folder, "stock.toml")
+def _stated(path: Path, series: Series, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
+    """The settings of stock.toml and the overrides, and their place for messages."""
     stated = read_toml(path) if path.exists() else {}
     if not fleet_tables(stated, str(path)):
         stated["fleets"] = {name: {} for name in _fleets_of_tables(series)}
-    place = f"{path} with the overrides" if overrides else str(path)
-    stated = override(stated, overrides, place)
-    return configure(stated, _defaults(stated["fleets"], series, areas), place)
+    place = place_of(path, overrides)
+    return override(stated, overrides, place), place
+
+
+def _listed_areas(listing: Listing, place: str) -> list[str]:
+    if len({area.lower() for area in listing.areas}) < len(listing.areas):
+        raise InputError(f"{place}: areas names an area twice")
+    return list(listing.areas)
 
 
 def _fleets_of_tables(series: Series) -> list[str]:
-    named = distinct_names(series.tables, "fleet")
-    return named if "fleet" in series.catch.columns or find_name("fishery", named) else ["fishery", *named]
+    """Those that catch fish, then the others."""
+    catching = distinct_names([series.catch], "fleet") or ["fishery"]
+    return [*catching, *(name for name in distinct_names(series.tables, "fleet") if not find_name(name, catching))]
 
 
 def _defaults(fleets: Mapping[str, Mapping[str, Any]], series: Series, areas: int) -> dict[str, Any]:

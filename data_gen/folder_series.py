@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from data_gen.columns import amounts
 from data_gen.configuration import FleetEntry, find_name, spans
-from data_gen.folder_biology import age_columns, amounts, labels_in, positions, refuse_repeats, unused_columns
+from data_gen.folder_biology import age_columns, labels_in, positions, refuse_repeats, unused_columns
 from data_gen.limits import MAX_GAP, check_size
-from data_gen.tables import MISSING, Table, read_table
+from data_gen.notation import MISSING
+from data_gen.tables import Table, read_table
 from data_gen.text import find_file
 from operating_models.biology import Array
 from operating_models.settings import InputError
@@ -122,7 +124,7 @@ class Grid:
         self.notes.extend(unused_columns(table, (*_KEYS, "catch")))
         fishery = np.array([fleet.kind == "fishery" for fleet in self.fleets])
         year, area, fleet = self._place(table, np.flatnonzero(fishery))
-        values = amounts(table, "catch", blanks=True)
+        values = amounts(table, "catch")
         for row in np.flatnonzero(~fishery[fleet] & (values > 0)):
             raise table.error(row, f"'{self.fleets[fleet[row]].name}' has a catch, so needs kind = \"fishery\"")
         if not (values > 0).any():
@@ -152,7 +154,7 @@ class Grid:
         cells = self._place(table, surveys or range(len(self.fleets)))
         if "fleet" not in table.columns and len(self.fleets) > 1:
             self.notes.append(f"index.csv names no fleet, so is taken to be '{self.fleets[surveys[0]].name}'.")
-        values = amounts(table, "value", blanks=True)
+        values = amounts(table, "value")
         for row in np.flatnonzero(values == 0):
             raise table.error(row, "value is 0 (zero), which a log-normal index cannot be; leave it blank to skip it")
         errors = self._precision(table, "sigma", cells[2], values > 0)
@@ -168,7 +170,7 @@ class Grid:
             return {"age_composition": composition, "sample_size": sample_size}
         cells = self._place(table, range(len(self.fleets)))
         counts = self._counts(table, cells[2])
-        sampled = counts.any(axis=1)
+        sampled = counts.sum(axis=1) > 0
         sizes = self._precision(table, "sample_size", cells[2], sampled)
         if (empty := np.flatnonzero(~sampled & (sizes > 0))).size:
             self.notes.append(f"ages.csv has no fish on line {spans(np.array(table.lines)[empty])}; left out.")
@@ -188,7 +190,7 @@ class Grid:
             )
         counts = np.full(wanted.shape, np.nan)
         for age, column in columns.items():
-            counts[:, age - self.ages[0]] = amounts(table, column, blanks=True)
+            counts[:, age - self.ages[0]] = amounts(table, column)
         if (holes := (np.isnan(counts) & wanted).any(axis=1) & (counts > 0).any(axis=1)).any():
             lines = spans(np.array(table.lines)[holes][:20]) + (" and more" if holes.sum() > 20 else "")
             self.notes.append(f"ages.csv has blank ages on line {lines}; they are taken as no fish.")
@@ -196,7 +198,7 @@ class Grid:
 
     def _precision(self, table: Table, column: str, fleet: Array, needed: Array) -> Array:
         """A column of sigmas or sample sizes, which a fleet's own setting replaces."""
-        values = amounts(table, column, blanks=True) if column in table.columns else np.full(len(table), np.nan)
+        values = amounts(table, column) if column in table.columns else np.full(len(table), np.nan)
         settings = np.array([getattr(entry, column) for entry in self.fleets], float)[fleet]
         values = np.where(np.isnan(settings), values, settings)
         for row in np.flatnonzero(needed & np.isnan(values)):
@@ -208,7 +210,7 @@ class Grid:
     def _place(self, table: Table, likely_fleets: Sequence[int] | Array) -> tuple[Array, Array, Array]:
         """Each row's year, area and fleet as positions."""
         year = table.integers("year") - self.years[0]
-        area = self._positions(table, "area", self.areas, range(len(self.areas)), "catch.csv has no row for it")
+        area = self._positions(table, "area", self.areas, range(len(self.areas)), "not one of the stock's areas")
         names = [fleet.name for fleet in self.fleets]
         fleet = self._positions(table, "fleet", names, likely_fleets, "stock.toml has no [fleets] table for it")
         refuse_repeats(table, year=year, area=area, fleet=fleet)

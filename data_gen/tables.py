@@ -11,22 +11,17 @@ from pathlib import Path
 
 import numpy as np
 
+from data_gen.notation import MISSING as MISSING
+from data_gen.notation import Notation
 from data_gen.text import read_text
 from operating_models.biology import Array
 from operating_models.settings import InputError
 
 MAX_ROWS = 500_000
-MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", ".", "\u2013", "\u2014"})
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_LABELS = ("area", "fleet")  # area 27.4 says nothing of how numbers are written
 _HEADER_WITHIN = 200  # rows from the top
-_PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_GROUP_SPACE = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")
-_EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234: a thousand or so, or a little over one
-_GROUPED = {
-    ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]*)?"),
-    ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]*)?"),
-}
 
 Row = tuple[int, list[str]]  # a line number and the cells there
 
@@ -48,7 +43,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def error(self, row: int, message: str) -> InputError:
+    def error(self, row: int | np.integer, message: str) -> InputError:
         """An error that names the file and the line of `row`, which counts from 0 under the header."""
         return InputError(f"{self.path}, line {self.lines[row]}: {message}")
 
@@ -61,7 +56,7 @@ class Table:
         rows = np.flatnonzero(wanted)
         cells = {name: tuple(column[row] for row in rows) for name, column in self.cells.items()}
         part = replace(self, lines=tuple(self.lines[row] for row in rows), cells=cells)
-        vars(part)["_marks"] = self._marks  # the whole file says how its numbers are written
+        vars(part)["_notation"] = self._notation  # the whole file says how its numbers are written
         return part
 
     def text(self, column: str) -> list[str]:
@@ -74,7 +69,7 @@ class Table:
         values = {}
         for cell in dict.fromkeys(cells):
             try:
-                values[cell] = self._number(cell)
+                values[cell] = self._notation.number(cell)
             except ValueError as error:
                 label = f"age {column}" if column.isdigit() else column
                 raise self.error(cells.index(cell), f"{label} is '{cell[:40]}', {error}") from None
@@ -89,61 +84,10 @@ class Table:
             raise self.error(row, f"{column} {cause}")
         return values.astype(int)
 
-    def _number(self, cell: str) -> float:
-        if cell.lower() in MISSING:
-            return np.nan
-        digits = _digits(cell)
-        if _EITHER_WAY.fullmatch(digits):
-            mark = self._mark_of_doubtful(digits[-4])
-        elif (mark := _decimal_mark(digits)) is None:
-            raise ValueError("which is not a number")
-        value = float(digits.replace("," if mark == "." else ".", "").replace(",", "."))
-        if not np.isfinite(value):
-            raise ValueError("which is too large")
-        return value
-
-    def _mark_of_doubtful(self, separator: str) -> str:
-        """The decimal mark in force for a number such as 1,234, going by the file's other numbers."""
-        if separator == "." and self.delimiter == "," and "," not in self._marks:
-            return "."
-        if self._marks == {separator}:
-            return separator
-        other = "," if separator == "." else "."
-        if self._marks == {other, "grouped"} or (self._marks == {"."} and self.delimiter != ";"):
-            return other
-        if self._marks == {separator, "grouped"}:
-            return separator
-        if not self._marks and separator == ("," if self.delimiter == ";" else "."):
-            return separator
-        raise ValueError(
-            f"where '{separator}' could mark either decimals or thousands; save the file without thousands "
-            "separators, with commas between columns and points for decimals"
-        )
-
     @cached_property
-    def _marks(self) -> set[str]:
-        """The decimal marks of the numbers that read only one way, and "grouped" if any separates thousands."""
-        marks = set()
-        for cell in {cell for column in self.cells.values() for cell in column if "," in cell or "." in cell}:
-            digits = _digits(cell)
-            if not _EITHER_WAY.fullmatch(digits) and (mark := _decimal_mark(digits)):
-                marks.add(mark)
-                if ("," if mark == "." else ".") in digits:
-                    marks.add("grouped")
-        return marks
-
-
-def _digits(cell: str) -> str:
-    return _GROUP_SPACE.sub("", cell.replace("\u2212", "-"))
-
-
-def _decimal_mark(digits: str) -> str | None:
-    """The decimal mark under which `digits` is a number, if there is one."""
-    if _PLAIN.fullmatch(digits) or _GROUPED["."].fullmatch(digits):
-        return "."
-    if _PLAIN.fullmatch(digits.replace(",", ".")) or _GROUPED[","].fullmatch(digits):
-        return ","
-    return None
+    def _notation(self) -> Notation:
+        columns = (column for name, column in self.cells.items() if name not in _LABELS)
+        return Notation.of((cell for column in columns for cell in column), self.delimiter)
 
 
 def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:

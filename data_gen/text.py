@@ -30,14 +30,14 @@ def find_file(folder: Path, name: str) -> Path:
     return next((path for path in sorted(folder.iterdir()) if path.name.lower() == name), folder / name)
 
 
-def read_text(path: str | Path) -> str:
+def read_text(path: str | Path, limit: int = MAX_FILE_BYTES) -> str:
     """The text of a file in any common encoding, with "\\n" ending its lines."""
     path = Path(path)
     if not path.is_file():
         raise InputError(f"{path}: {'this is a folder, not a file' if path.is_dir() else 'no such file'}")
     size = path.stat().st_size
-    if size > MAX_FILE_BYTES:
-        raise InputError(f"{path}: the file has {size / 1e6:.0f} MB; the limit is {MAX_FILE_BYTES / 1e6:.0f} MB")
+    if size > limit:
+        raise InputError(f"{path}: the file has {size / 1e6:.0f} MB; the limit is {limit / 1e6:.0f} MB")
     try:
         raw = path.read_bytes()
     except OSError as error:
