@@ -14,15 +14,25 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other compiled code calls. It may not allocate or return arrays.
 
-    Without reference counts (`_nrt`), passing and slicing arrays costs nothing.
+    It is inlined and keeps no reference counts (`_nrt`), so passing and slicing arrays costs nothing.
     """
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def large_kernel(function: Function) -> Function:
+    """A kernel that does so much in one call that inlining it would only slow compilation."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def entry_point(function: Function) -> Function:
@@ -30,17 +40,16 @@ def entry_point(function: Function) -> Function:
     # Numba notices edits to a function's own file only. Its cache is named after __qualname__, so a digest
     # there makes it notice edits to the files that the kernels come from as well.
     function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
-    options = {"_nrt": False, "no_cfunc_wrapper": True, "nogil": True, **_OPTIONS}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # no writable folder for the cache
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 @cache
 def _digest(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(b"".join(s for s in sources if b"@kernel" in s or b"@entry_point" in s)).hexdigest()[:8]
+    return hashlib.sha256(b"".join(s for s in sources if b"operating_models.compiling" in s)).hexdigest()[:8]
 
 
 class _Announcer(event.Listener):

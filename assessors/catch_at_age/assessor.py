@@ -1,0 +1,158 @@
+"""The catch-at-age assessors: the same model on the areas together, pooled, or one by one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+from scipy.linalg import block_diag
+
+from assessors.catch_at_age import results
+from assessors.catch_at_age.fit import Fit, fit_with_restarts
+from assessors.catch_at_age.problem import Problem
+from assessors.estimate import Estimate
+from data_gen import Observations, Stock
+from operating_models.settings import InputError, Settings, suggest
+
+
+class Options(Settings):
+    """How a fit is run."""
+
+    uncertainty: bool = True  # the Hessian: standard errors, and its part in the test of convergence
+    restarts: Annotated[int, Field(ge=0, le=100)] = 4  # from other starting values, while the fit has not converged
+    movement_by_age: bool = False
+
+
+class CatchAtAge(ABC):
+    """What the three have in common. Settings are `Options`, and any keys of stock.toml, to overrule the data's."""
+
+    def __init__(self, **settings: Any) -> None:
+        place, known = type(self).__name__, [*Options.model_fields, *Stock.model_fields]
+        for key in settings.keys() - set(known):
+            raise InputError(f"{place}: unknown setting '{key}'; {suggest(key, known)}")
+        self.options = Options.parse({k: v for k, v in settings.items() if k in Options.model_fields}, place)
+        self.assumptions = {key: value for key, value in settings.items() if key not in Options.model_fields}
+        Stock.parse(self.assumptions, place)
+
+    def fit(self, data: Observations) -> Estimate:
+        return self.refit(data, None)
+
+    @abstractmethod
+    def refit(self, data: Observations, previous: Estimate | None) -> Estimate:
+        """Fit, starting from an earlier estimate."""
+
+    def _start(self, data: Observations, previous: Estimate | None = None) -> Fit:
+        if self.assumptions:
+            data = data.replace(stock=data.stock.replace(**self.assumptions))
+        fit = Fit(Problem(data, self.options.movement_by_age))
+        if previous is not None:
+            fit.move_to(previous.parameters, previous.covariance)
+        return fit
+
+
+class MultiArea(CatchAtAge):
+    """All areas in one model, with estimated movement and shares of recruits."""
+
+    def refit(self, data: Observations, previous: Estimate | None) -> Estimate:
+        return results.estimate(self.solve(data, previous))
+
+    def solve(self, data: Observations, previous: Estimate | None = None) -> Fit:
+        """The finished fit itself, with the model's own arrays."""
+        return fit_with_restarts(self._start(data, previous), self.options.uncertainty, self.options.restarts)
+
+    def jitter(self, data: Observations, seed: int, sd: float = 0.5) -> Estimate:
+        """Fit from scattered starting values, with no restarts."""
+        fit = self._start(data)
+        fit.scatter(np.random.default_rng(seed), sd)
+        return results.estimate(fit_with_restarts(fit, self.options.uncertainty, 0))
+
+    def profile(self, data: Observations, parameter: str, values: Iterable[float]) -> list[Estimate]:
+        """Fit with `parameter` held at each value. Sample sizes and the bias ramp stay as in the best fit."""
+        fit = self.solve(data)
+        if parameter not in (names := fit.problem.parameters.variables):
+            raise InputError(f"profile: '{parameter}' is not estimated; {suggest(parameter, names)}")
+        best, inverse, start = fit.x.copy(), fit.inverse.copy(), fit.model.vector.start.copy()
+        variables, estimates = fit.model.vector.variable.copy(), []
+        for value in values:
+            fit.x[:], fit.inverse[:], fit.model.vector.start[:] = best, inverse, start
+            fit.model.vector.variable[:] = variables
+            fit.hold(parameter, value)
+            fit.search()
+            estimates.append(results.estimate(fit))
+        return estimates
+
+
+class SingleArea(MultiArea):
+    """One well-mixed stock, fitted to the data of all areas pooled."""
+
+    def _start(self, data: Observations, previous: Estimate | None = None) -> Fit:
+        return super()._start(data.pooled(), previous)
+
+
+class SeparateAreas(CatchAtAge):
+    """An unconnected stock in each area; the estimate is their sum."""
+
+    def refit(self, data: Observations, previous: Estimate | None) -> Estimate:
+        parts = []
+        for area in data.areas:
+            try:
+                fit = self._start(data.area(area), previous and _part(previous, area))
+            except InputError as error:
+                raise InputError(f"area '{area}': {error}") from None
+            parts.append(results.estimate(fit_with_restarts(fit, self.options.uncertainty, self.options.restarts)))
+        with np.errstate(all="ignore"):  # a failed fit may hold anything
+            return _sum(parts, data)
+
+
+def _part(whole: Estimate, area: str) -> Estimate:
+    """One area's parameters and their covariance."""
+    own = [(at, name) for at, name in enumerate(whole.parameters) if name.startswith(f"{area}: ")]
+    positions = [at for at, _ in own]
+    return Estimate(
+        whole.years,
+        whole.ssb,
+        parameters={name.removeprefix(f"{area}: "): whole.parameters[name] for _, name in own},
+        covariance=None if whole.covariance is None else whole.covariance[np.ix_(positions, positions)],
+    )
+
+
+def _sum(parts: Sequence[Estimate], data: Observations) -> Estimate:
+    def stacked(name: str) -> Any:
+        return np.array([getattr(part, name) for part in parts])
+
+    def joined(name: str) -> Any:
+        return np.concatenate([getattr(part, name) for part in parts], axis=1)
+
+    measured, first = all(part.covariance is not None for part in parts), parts[0]
+    ssb, r0, named = stacked("ssb"), stacked("r0"), list(zip(data.areas, parts, strict=True))
+    shares, schedules = r0 / r0.sum(), [part.per_recruit for part in parts if part.per_recruit]
+    fished, selectivity = shares @ [s.selectivity for s in schedules], np.tensordot(shares, stacked("selectivity"), 1)
+    mortality = shares @ [s.natural_mortality for s in schedules]
+    return Estimate(
+        years=first.years,
+        ssb=ssb.sum(axis=0),
+        converged=all(part.converged for part in parts),
+        message="; ".join(f"{area}: {part.message}" for area, part in named if part.message),
+        ssb_sd=np.linalg.norm(stacked("ssb_sd"), axis=0) if measured else None,
+        objective=float(stacked("objective").sum()),
+        max_gradient=float(stacked("max_gradient").max()),
+        unfished_ssb=float(stacked("unfished_ssb").sum()),
+        r0=float(r0.sum()),
+        steepness=float(shares @ stacked("steepness")),
+        per_recruit=replace(schedules[0], selectivity=fished / fished.max(), natural_mortality=mortality),
+        numbers=stacked("numbers")[:, 0],
+        recruits=stacked("recruits").sum(axis=0),
+        recruits_sd=np.linalg.norm(stacked("recruits_sd"), axis=0) if measured else None,
+        fishing_rate=(stacked("fishing_rate") * ssb).sum(axis=0) / ssb.sum(axis=0),
+        ssb_by_area=ssb.T,
+        recruit_shares=shares,
+        selectivity=selectivity / selectivity.max(axis=1, keepdims=True),
+        fitted_index=joined("fitted_index"),
+        fitted_composition=joined("fitted_composition"),
+        effective_sample_size=joined("effective_sample_size"),
+        terms={term: sum(part.terms[term] for part in parts) for term in first.terms},
+        parameters={f"{area}: {name}": value for area, part in named for name, value in part.parameters.items()},
+        covariance=block_diag(*(part.covariance for part in parts)) if measured else None,
+    )

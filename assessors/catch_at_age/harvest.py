@@ -1,0 +1,201 @@
+"""Layer 2, within one year and area: the fishing rates that take the catch, and the fish that a gear sees."""
+
+import math
+
+from assessors.catch_at_age.structures import CONTINUOUS, PULSE, UNFISHED, Arrays, Fishery, State, Work, own
+from assessors.catch_at_age.vectors import add, add_product, assign, dot, dot3, multiply, solve, total
+from operating_models.biology import Array
+from operating_models.compiling import kernel
+
+
+@kernel
+def bend_begins(pulse: bool) -> float:
+    return 0.9 if pulse else 4.0
+
+
+@kernel
+def granted(asked: Array, pulse: bool) -> tuple[float, float]:
+    """The share of the asked rates that the smooth cap on their sum allows, and its slope in that sum."""
+    soft, limit, wanted = bend_begins(pulse), 0.99 if pulse else 5.0, total(asked)
+    if wanted <= soft:
+        return 1.0, 0.0
+    slope = math.exp((soft - wanted) / (limit - soft))
+    share = (limit - (limit - soft) * slope) / wanted
+    return share, (slope - share) / wanted
+
+
+@kernel
+def _fishing(t: int, r: int, fishery: Fishery, arrays: Arrays, state: State) -> None:
+    asked, curve = state.asked[t, r], fishery.curve[t, r]
+    share = granted(asked, fishery.pulse)[0]
+    assign(state.fishing[t, r], share * asked[0], arrays.selectivity[curve[0]])
+    for f in range(1, len(asked)):
+        add(state.fishing[t, r], share * asked[f], arrays.selectivity[curve[f]])
+
+
+@kernel
+def _mean_alive(z: float, survival: float) -> tuple[float, float]:
+    """The mean share alive over a year of total mortality z, and its slope in z."""
+    mean = (1 - survival) / z
+    return mean, (survival - mean) / z
+
+
+@kernel
+def _catch_equations(t: int, r: int, fishery: Fishery, arrays: Arrays, state: State, work: Work) -> None:
+    """At the present rates: the Baranov catch still to take, in `work.unknowns`, and its slopes, in `work.system`."""
+    asked, curve, numbers = state.asked[t, r], fishery.curve[t, r], state.numbers[t, r]
+    mortality, fishing = arrays.mortality[own(arrays.mortality, t)], state.fishing[t, r]
+    share, d_share = granted(asked, False)
+    exposed, marginal = work.by_age[0], work.by_age[1]
+    for age in range(len(numbers)):
+        mean, slope = _mean_alive(mortality[age] + fishing[age], work.survival[t, r, age])
+        exposed[age], marginal[age] = numbers[age] * mean, numbers[age] * slope
+    for f in range(len(asked)):
+        known, weight = fishery.catch[t, r, f] > 0, work.by_age[2]
+        multiply(weight, arrays.selectivity[curve[f]], fishery.catch_weight[curve[f]])
+        biomass, through_cap = dot(exposed, weight), d_share / share * dot3(marginal, weight, fishing)
+        for other in range(len(asked)):
+            slope = share * dot3(marginal, weight, arrays.selectivity[curve[other]]) + through_cap
+            work.system[f, other] = asked[f] * slope if known else 0.0
+        work.system[f, f] += biomass if known else 1.0
+        work.unknowns[f] = fishery.catch[t, r, f] - asked[f] * biomass if known else 0.0
+
+
+@kernel
+def _solve_baranov(t: int, r: int, fishery: Fishery, arrays: Arrays, state: State, work: Work) -> None:
+    """Newton's method from below, to rounding error, so that the rates are smooth functions of the parameters."""
+    asked, steps, solved = state.asked[t, r], work.unknowns[: state.asked.shape[2]], False
+    natural, fishing, survival = arrays.survival[own(arrays.survival, t)], state.fishing[t, r], work.survival[t, r]
+    for _ in range(50):
+        _fishing(t, r, fishery, arrays, state)
+        for age in range(len(survival)):
+            survival[age] = natural[age] * math.exp(-fishing[age])
+        if solved:
+            break
+        _catch_equations(t, r, fishery, arrays, state, work)
+        solve(work.system, steps, False)
+        solved = True
+        for f in range(len(asked)):
+            solved = solved and not abs(steps[f]) > 1e-8 * asked[f]
+            asked[f] = max(asked[f] + steps[f], asked[f] / 4)
+
+
+@kernel
+def harvest(t: int, r: int, fishery: Fishery, arrays: Arrays, state: State, work: Work) -> None:
+    """Set the rates, `state.fishing` and `work.survival`. Rates that no catch determines are there already."""
+    asked, curve = state.asked[t, r], fishery.curve[t, r]
+    for f in range(len(asked)):
+        if fishery.catch[t, r, f] > 0:
+            biomass = dot3(state.numbers[t, r], arrays.vulnerable[curve[f]], fishery.catch_weight[curve[f]])
+            asked[f] = fishery.catch[t, r, f] / biomass
+    if not fishery.pulse:
+        _solve_baranov(t, r, fishery, arrays, state, work)
+        return
+    _fishing(t, r, fishery, arrays, state)
+    natural, fishing, survival = arrays.survival[own(arrays.survival, t)], state.fishing[t, r], work.survival[t, r]
+    for age in range(len(survival)):
+        survival[age] = natural[age] * (1 - fishing[age])
+
+
+@kernel
+def _solve_baranov_back(
+    t: int, r: int, fishery: Fishery, arrays: Arrays, state: State, work: Work, d_arrays: Arrays, d_state: State
+) -> None:
+    """By the implicit function theorem: the catch equations hold whatever the parameters are."""
+    asked, curve, numbers, row = state.asked[t, r], fishery.curve[t, r], state.numbers[t, r], own(arrays.mortality, t)
+    _catch_equations(t, r, fishery, arrays, state, work)
+    solve(work.system, d_state.asked[t, r], True)
+    exposed, marginal, share = work.by_age[0], work.by_age[1], granted(asked, False)[0]
+    for f in range(len(asked)):
+        if fishery.catch[t, r, f] > 0:
+            for age in range(len(numbers)):
+                d_biomass = -d_state.asked[t, r, f] * asked[f] * fishery.catch_weight[curve[f], age]
+                selected = d_biomass * arrays.selectivity[curve[f], age]
+                d_state.numbers[t, r, age] += selected * exposed[age] / max(numbers[age], 1e-300)
+                d_arrays.selectivity[curve[f], age] += d_biomass * exposed[age]
+                d_arrays.mortality[row, age] += selected * marginal[age]
+                for other in range(len(asked)):
+                    d_arrays.selectivity[curve[other], age] += selected * marginal[age] * share * asked[other]
+
+
+@kernel
+def harvest_back(
+    t: int, r: int, fishery: Fishery, arrays: Arrays, state: State, work: Work, d_arrays: Arrays, d_state: State
+) -> None:
+    """From `d_state.fishing` and `d_state.asked`."""
+    asked, d_asked, curve, d_fishing = (
+        state.asked[t, r],
+        d_state.asked[t, r],
+        fishery.curve[t, r],
+        d_state.fishing[t, r],
+    )
+    share, slope = granted(asked, fishery.pulse)
+    d_total = slope / share * dot(d_fishing, state.fishing[t, r]) if slope else 0.0
+    for f in range(len(asked)):
+        d_asked[f] += share * dot(d_fishing, arrays.selectivity[curve[f]]) + d_total
+        add(d_arrays.selectivity[curve[f]], share * asked[f], d_fishing)
+    if not fishery.pulse:
+        _solve_baranov_back(t, r, fishery, arrays, state, work, d_arrays, d_state)
+        return
+    for f in range(len(asked)):
+        if fishery.catch[t, r, f] > 0:
+            d_biomass, weight = -d_asked[f] * asked[f] ** 2 / fishery.catch[t, r, f], fishery.catch_weight[curve[f]]
+            add_product(d_state.numbers[t, r], d_biomass, arrays.vulnerable[curve[f]], weight)
+            add_product(d_arrays.vulnerable[curve[f]], d_biomass, state.numbers[t, r], weight)
+
+
+@kernel
+def see(t: int, r: int, curve: int, fishery: Fishery, arrays: Arrays, state: State, work: Work, fish: Array) -> float:
+    """Fill in the fish that a gear sees, by age, and return its index at a catchability of 1."""
+    numbers, fishing, vulnerable = state.numbers[t, r], state.fishing[t, r], arrays.vulnerable[curve]
+    thinning, before = fishery.thinning[curve], fishery.f_before[curve]
+    if thinning == UNFISHED:
+        multiply(fish, numbers, vulnerable)
+    elif thinning == PULSE:
+        for age in range(len(fish)):
+            fish[age] = numbers[age] * vulnerable[age] * (1 - before[age] * fishing[age])
+    elif thinning == CONTINUOUS:
+        for age in range(len(fish)):
+            fish[age] = numbers[age] * vulnerable[age] * math.exp(-before[age] * fishing[age])
+    else:
+        mortality, survival = arrays.mortality[own(arrays.mortality, t)], work.survival[t, r]
+        for age in range(len(fish)):
+            fish[age] = numbers[age] * vulnerable[age] * _mean_alive(mortality[age] + fishing[age], survival[age])[0]
+    return dot(fish, fishery.index_weight[curve])
+
+
+@kernel
+def see_back(
+    t: int,
+    r: int,
+    curve: int,
+    fishery: Fishery,
+    arrays: Arrays,
+    state: State,
+    work: Work,
+    d_fish: Array,
+    d_arrays: Arrays,
+    d_state: State,
+) -> None:
+    """`d_fish` is overwritten."""
+    numbers, fishing, vulnerable = state.numbers[t, r], state.fishing[t, r], arrays.vulnerable[curve]
+    thinning, before, d_fishing = fishery.thinning[curve], fishery.f_before[curve], d_state.fishing[t, r]
+    if thinning == PULSE:
+        for age in range(len(d_fish)):
+            d_fishing[age] -= d_fish[age] * numbers[age] * vulnerable[age] * before[age]
+        for age in range(len(d_fish)):
+            d_fish[age] *= 1 - before[age] * fishing[age]
+    elif thinning == CONTINUOUS:
+        for age in range(len(d_fish)):
+            d_fish[age] *= math.exp(-before[age] * fishing[age])
+            d_fishing[age] -= d_fish[age] * numbers[age] * vulnerable[age] * before[age]
+    elif thinning != UNFISHED:
+        row = own(arrays.mortality, t)
+        for age in range(len(d_fish)):
+            mean, slope = _mean_alive(arrays.mortality[row, age] + fishing[age], work.survival[t, r, age])
+            d_z = d_fish[age] * numbers[age] * vulnerable[age] * slope
+            d_fishing[age] += d_z
+            d_arrays.mortality[row, age] += d_z
+            d_fish[age] *= mean
+    add_product(d_state.numbers[t, r], 1.0, d_fish, vulnerable)
+    add_product(d_arrays.vulnerable[curve], 1.0, d_fish, numbers)

@@ -1,0 +1,160 @@
+"""Layer 3: the terms of the objective. Each function returns its term and adds to the derivatives in one pass."""
+
+import math
+
+from assessors.catch_at_age.harvest import bend_begins, see, see_back
+from assessors.catch_at_age.structures import Arrays, Fishery, Samples, State, Vector, Work
+from assessors.catch_at_age.vectors import add, assign, dot, fill, log, total
+from operating_models.biology import Array
+from operating_models.compiling import kernel, large_kernel
+
+FLOOR = 1e-4  # added to observed and expected proportions
+RATE_CHANGE_SD = 0.5  # of ln F between a year of unknown catch and its neighbour
+
+
+@large_kernel
+def priors(vector: Vector, parameters: Array, d_parameters: Array) -> float:
+    term = 0.0
+    for i in range(len(parameters)):
+        pull = vector.precision[i] * (parameters[i] - vector.mean[i])
+        term += pull * (parameters[i] - vector.mean[i]) / 2
+        d_parameters[i] += pull
+    for pair in range(len(vector.pairs)):
+        i, j = vector.pairs[pair, 0], vector.pairs[pair, 1]
+        pull = vector.pair_precision[pair] * (parameters[i] - parameters[j])
+        term += pull * (parameters[i] - parameters[j]) / 2
+        d_parameters[i] += pull
+        d_parameters[j] -= pull
+    return term
+
+
+@large_kernel
+def tied_rates(ties: Array, asked: Array, d_asked: Array) -> float:
+    term = 0.0
+    for tie in range(len(ties)):
+        t, r, f = ties[tie, 0], ties[tie, 1], ties[tie, 2]
+        change = math.log(asked[t + 1, r, f] / asked[t, r, f]) / RATE_CHANGE_SD
+        term += change**2 / 2
+        d_asked[t + 1, r, f] += change / RATE_CHANGE_SD / asked[t + 1, r, f]
+        d_asked[t, r, f] -= change / RATE_CHANGE_SD / asked[t, r, f]
+    return term
+
+
+@large_kernel
+def catch_not_taken(pulse: bool, asked: Array, d_asked: Array) -> float:
+    term = 0.0
+    for t in range(len(asked) - 1):
+        for r in range(asked.shape[1]):
+            wanted = total(asked[t, r])
+            if not wanted <= bend_begins(pulse):
+                excess = math.log(wanted / bend_begins(pulse))
+                term += 100 * excess**2
+                for f in range(asked.shape[2]):
+                    d_asked[t, r, f] += 200 * excess / wanted
+    return term
+
+
+@large_kernel
+def observe(samples: Samples, fishery: Fishery, arrays: Arrays, state: State, work: Work) -> None:
+    """Set each sample's expected index and, if it has ages, its expected proportions."""
+    for s in range(len(samples.where)):
+        t, r, gear = samples.where[s, 0], samples.where[s, 1], samples.where[s, 2]
+        fish = work.fish[s]
+        work.index[s] = see(t, r, fishery.curve[t, r, gear], fishery, arrays, state, work, fish)
+        if s < len(samples.counts):
+            if len(samples.reading):
+                fish = work.by_age[0]
+                fill(fish, 0.0)
+                for age in range(len(fish)):
+                    add(fish, work.fish[s, age], samples.reading[gear, age])
+            work.totals[s] = total(fish)
+            scale, proportions = 1 / work.totals[s], work.proportions[s]
+            for age in range(len(fish)):
+                proportions[age] = scale * fish[age] + FLOOR
+
+
+@large_kernel
+def observe_back(
+    samples: Samples, fishery: Fishery, arrays: Arrays, state: State, work: Work, d_arrays: Arrays, d_state: State
+) -> None:
+    """From `work.d_proportions` and from the residuals that `indices` leaves in `work.log_index`."""
+    d_fish = work.by_age[0]
+    for s in range(len(samples.where)):
+        t, r, gear = samples.where[s, 0], samples.where[s, 1], samples.where[s, 2]
+        curve, precision = fishery.curve[t, r, gear], samples.index_precision[s]
+        d_index = -precision * work.log_index[s] / work.index[s] if precision else 0.0
+        assign(d_fish, d_index, fishery.index_weight[curve])
+        if s < len(samples.counts):
+            proportions, d_proportions, scale = work.proportions[s], work.d_proportions[s], 1 / work.totals[s]
+            mean = 0.0
+            for age in range(len(d_fish)):
+                mean += d_proportions[age] * (proportions[age] - FLOOR)
+            if len(samples.reading):
+                for age in range(len(d_fish)):
+                    reading = samples.reading[gear, age]
+                    d_fish[age] += scale * (dot(reading, d_proportions) - mean * total(reading))
+            else:
+                for age in range(len(d_fish)):
+                    d_fish[age] += scale * (d_proportions[age] - mean)
+        see_back(t, r, curve, fishery, arrays, state, work, d_fish, d_arrays, d_state)
+
+
+@large_kernel
+def indices(samples: Samples, work: Work) -> float:
+    """Lognormal, with each catchability at its optimum, where its own derivative is 0. Leaves the residuals."""
+    residuals, q, term = work.log_index, work.catchability, 0.0
+    for s in range(len(residuals)):
+        residuals[s] = samples.log_index[s] - log(work.index[s] + 1e-300)
+    for group in range(len(q)):
+        q[group, 0], q[group, 1] = 1e-300, 0.0
+    for s in range(len(residuals)):
+        if samples.catchability[s] >= 0:
+            q[samples.catchability[s], 0] += samples.index_precision[s]
+            q[samples.catchability[s], 1] += samples.index_precision[s] * residuals[s]
+    for group in range(len(q)):
+        q[group, 1] /= q[group, 0]
+    for s in range(len(residuals)):
+        if samples.catchability[s] >= 0:
+            residuals[s] -= q[samples.catchability[s], 1]
+            term += samples.index_precision[s] * residuals[s] ** 2 / 2
+    return term
+
+
+@large_kernel
+def multinomial(counts: Array, proportions: Array, d_proportions: Array) -> float:
+    """All samples as one long vector, since the logarithms are most of the work."""
+    count, proportion, d_proportion, term = counts.flat, proportions.flat, d_proportions.flat, 0.0
+    for i in range(counts.size):
+        term -= count[i] * log(proportion[i])
+        d_proportion[i] = -count[i] / proportion[i]
+    return term
+
+
+@kernel
+def _digamma(x: float) -> float:
+    shifted = 0.0
+    while x < 12:
+        shifted -= 1 / x
+        x += 1
+    z = 1 / x**2
+    return shifted + math.log(x) - 0.5 / x - z * (1 / 12 - z * (1 / 120 - z * (1 / 252 - z * (1 / 240 - z / 132))))
+
+
+@large_kernel
+def dirichlet_multinomial(samples: Samples, work: Work, log_theta: Array, d_log_theta: Array) -> float:
+    """The linear form of Thorson et al. (2017): the effective sample size is near n theta / (1 + theta)."""
+    term = 0.0
+    for s in range(len(samples.counts)):
+        gear, counts, size, floored = samples.where[s, 2], samples.counts[s], total(samples.counts[s]), 1.0
+        for age in range(len(counts)):
+            floored += FLOOR * (counts[age] > 0)
+        concentration = size * math.exp(log_theta[gear])
+        term += math.lgamma(size + concentration) - math.lgamma(concentration)
+        d_log_theta[gear] += concentration * (_digamma(size + concentration) - _digamma(concentration))
+        for age in range(len(counts)):
+            alpha = concentration * work.proportions[s, age] / floored
+            term -= math.lgamma(counts[age] + alpha) - math.lgamma(alpha)
+            d_alpha = _digamma(alpha) - _digamma(counts[age] + alpha)
+            work.d_proportions[s, age] = d_alpha * concentration / floored
+            d_log_theta[gear] += d_alpha * alpha
+    return term

@@ -1,0 +1,144 @@
+"""The objective with its exact gradient, and the compiled loops that call it."""
+
+import math
+from typing import NamedTuple
+
+from assessors.catch_at_age import likelihood
+from assessors.catch_at_age.arrays import build, build_back
+from assessors.catch_at_age.dynamics import project, project_back
+from assessors.catch_at_age.structures import CATCH_NOT_TAKEN, COMPOSITION, INDEX, PRIORS, Model
+from assessors.catch_at_age.vectors import add, assign, dot, fill, total
+from operating_models.biology import Array
+from operating_models.compiling import entry_point, kernel, large_kernel
+
+_LONGEST_STEP = 1.0  # variables are logarithms, logits or ages
+
+
+@large_kernel
+def _objective(model: Model, x: Array, gradient: Array) -> float:
+    vector, design, fishery, samples, arrays, state, work, d_arrays, d_state, derivatives = model
+    p, d_p, terms, theta = arrays.parameters, d_arrays.parameters, work.terms, design.layout.overdispersion
+    for i in range(len(p)):
+        p[i] = vector.start[i] + (x[vector.variable[i]] if vector.variable[i] >= 0 else 0.0)
+    fill(derivatives, 0.0)
+
+    build(design, fishery, arrays, state.asked)
+    project(fishery, arrays, state, work)
+    likelihood.observe(samples, fishery, arrays, state, work)
+
+    terms[INDEX] = likelihood.indices(samples, work)
+    terms[COMPOSITION] = samples.saturated[0]
+    if theta < 0:
+        terms[COMPOSITION] += likelihood.multinomial(samples.counts, work.proportions, work.d_proportions)
+    else:
+        terms[COMPOSITION] += likelihood.dirichlet_multinomial(samples, work, p[theta:], d_p[theta:])
+    terms[PRIORS] = likelihood.priors(vector, p, d_p) + likelihood.tied_rates(samples.ties, state.asked, d_state.asked)
+    terms[CATCH_NOT_TAKEN] = likelihood.catch_not_taken(fishery.pulse, state.asked, d_state.asked)
+
+    likelihood.observe_back(samples, fishery, arrays, state, work, d_arrays, d_state)
+    project_back(fishery, arrays, state, work, d_arrays, d_state)
+    build_back(design, fishery, arrays, d_arrays, d_state.asked)
+
+    fill(gradient, 0.0)
+    for i in range(len(p)):
+        if vector.variable[i] >= 0:
+            gradient[vector.variable[i]] += d_p[i]
+    # `vectors.log` does not pass NaN on, but the gradient does.
+    return total(terms) if math.isfinite(total(gradient)) else math.inf
+
+
+class Search(NamedTuple):
+    """The state of a BFGS search, which begins at `x` with `inverse` as its guess at the inverse Hessian."""
+
+    x: Array
+    gradient: Array
+    inverse: Array
+    scratch: Array  # [4, variable]
+
+
+@kernel
+def _largest(x: Array) -> float:
+    largest = 0.0
+    for value in x:
+        largest = max(largest, abs(value))
+    return largest
+
+
+@kernel
+def _line_search(model: Model, search: Search, value: float) -> tuple[float, float, int]:
+    """A step along the direction that meets the weak Wolfe conditions (0 if none), its value, and the calls made."""
+    direction, trial, trial_gradient = search.scratch[0], search.scratch[1], search.scratch[2]
+    slope, longest = dot(search.gradient, direction), _LONGEST_STEP / _largest(direction)
+    step, shortened = min(1.0, longest), False
+    for calls in range(1, 30):
+        assign(trial, 1.0, search.x)
+        add(trial, step, direction)
+        reached = _objective(model, trial, trial_gradient)
+        new_slope = dot(trial_gradient, direction)
+        # Near the minimum the fall is lost in rounding, but the slope still tells (Hager and Zhang 2005).
+        level = reached <= value + 1e-11 * (1 + abs(value)) and new_slope < -0.9 * slope
+        if not (reached <= value + 1e-4 * step * slope or level):
+            vertex = -slope * step / (2 * (reached - value - slope * step))
+            step, shortened = step * (min(vertex, 0.5) if vertex > 0.05 else 0.05), True
+        elif new_slope > 0.9 * slope or shortened or step >= longest:
+            return step, reached, calls
+        else:
+            step = min(4 * step, longest)
+    return 0.0, value, calls
+
+
+@kernel
+def _update(inverse: Array, moved: Array, change: Array, image: Array) -> None:
+    """The BFGS update, for a move that changed the gradient by `change`."""
+    curvature = dot(moved, change)
+    if curvature > 0:
+        for i in range(len(image)):
+            image[i] = dot(inverse[i], change) / curvature
+        add(image, -(1 + dot(change, image)) / (2 * curvature), moved)
+        for i in range(len(image)):
+            row, moved_i, image_i = inverse[i], moved[i], image[i]
+            for j in range(len(row)):
+                row[j] -= moved_i * image[j] + image_i * moved[j]
+
+
+@entry_point
+def minimise(model: Model, search: Search, tolerance: float, iterations: int) -> tuple[float, int]:
+    """Search until no gradient exceeds `tolerance`. Returns the objective and the number of evaluations.
+
+    The model is left as evaluated at `search.x`. With no iterations, this is one evaluation.
+    """
+    x, gradient, inverse, scratch = search
+    direction, trial, trial_gradient = scratch[0], scratch[1], scratch[2]
+    value, evaluations = _objective(model, x, gradient), 1
+    for _ in range(iterations):
+        if not value < math.inf or _largest(gradient) < tolerance:
+            break
+        for i in range(len(x)):
+            direction[i] = -dot(inverse[i], gradient)
+        step, value, calls = _line_search(model, search, value)
+        evaluations += calls
+        if step == 0:
+            return _objective(model, x, gradient), evaluations + 1
+        for i in range(len(x)):
+            x[i], direction[i] = trial[i], step * direction[i]
+            gradient[i], trial_gradient[i] = trial_gradient[i], trial_gradient[i] - gradient[i]
+        _update(inverse, direction, trial_gradient, scratch[3])
+    return value, evaluations
+
+
+@entry_point
+def nudge(model: Model, x: Array, step: float, gradients: Array, series: Array) -> None:
+    """Evaluate with each variable moved by `step` in turn, and last at `x` itself.
+
+    `gradients` is [variable + 1, variable]; `series` is [variable + 1, SSB or recruits, year].
+    """
+    state = model.state
+    for i in range(len(x) + 1):
+        at = min(i, len(x) - 1)
+        was = x[at]
+        x[at] += step if i < len(x) else 0.0
+        _objective(model, x, gradients[i])
+        x[at] = was
+        for year in range(series.shape[2]):
+            series[i, 0, year] = state.ssb[year + 1]
+            series[i, 1, year] = total(state.numbers[year + 1, :, 0])

@@ -1,0 +1,112 @@
+"""From a fit to an Estimate."""
+
+from typing import Any
+
+import numpy as np
+
+from assessors.catch_at_age.fit import Fit
+from assessors.catch_at_age.likelihood import FLOOR
+from assessors.catch_at_age.problem import Problem
+from assessors.catch_at_age.structures import CATCH_NOT_TAKEN, TERMS
+from assessors.estimate import Estimate
+from operating_models.biology import Array, beverton_holt, equilibrium_recruits
+from operating_models.per_recruit import PerRecruit
+
+RECENT_YEARS = 5  # whose mean biology stands for the future
+
+
+def estimate(fit: Fit) -> Estimate:
+    """Everything that the fit says."""
+    problem, model, trouble = fit.problem, fit.model, fit.trouble()
+    numbers, years = model.state.numbers[1:], problem.data.years
+    if not trouble and model.work.terms[CATCH_NOT_TAKEN] > 0:
+        note = "the fitted stock is too small to give all of the catch in some years"
+    else:
+        note = trouble
+    with np.errstate(all="ignore"):  # a failed fit may hold anything
+        by_age = numbers.sum(axis=1)
+        rate = ((numbers * model.state.fishing[1:]).sum(axis=1) / by_age).max(axis=1)
+        rate[-1] = np.nan
+        selectivity = model.arrays.selectivity[model.fishery.curve[-1, :, :-1]].sum(axis=0)[np.argsort(problem.order)]
+        return Estimate(
+            years=np.arange(years[0], years[-1] + 2),
+            ssb=model.state.ssb[1:].copy(),
+            converged=not trouble,
+            message=note,
+            ssb_sd=None if fit.series_sd is None else fit.series_sd[0],
+            objective=fit.value,
+            max_gradient=float(np.abs(fit.gradient).max()),
+            numbers=numbers[-1].copy(),
+            recruits=by_age[:, 0].copy(),
+            recruits_sd=None if fit.series_sd is None else fit.series_sd[1],
+            fishing_rate=rate,
+            ssb_by_area=model.work.ssb[1:].copy(),
+            recruit_shares=model.arrays.shares.copy(),
+            movement=model.arrays.movement.transpose(2, 0, 1).copy(),
+            selectivity=selectivity / selectivity.max(axis=1, keepdims=True),
+            terms=dict(zip(TERMS, model.work.terms.tolist(), strict=True)),
+            parameters=dict(zip(problem.parameters.variables, fit.parameters.tolist(), strict=True)),
+            covariance=fit.covariance,
+            **productivity(problem),
+            **_fitted(problem),
+        )
+
+
+def recent(problem: Problem, table: Array) -> Array:
+    """The mean of a table's last data years. Its first axis is the model's rows, or the data's, or just one."""
+    return table[-1 - RECENT_YEARS : -1].mean(axis=0) if problem.biology.varies else table[0].copy()
+
+
+def fishing_by_fleet(problem: Problem) -> Array:
+    """[fishery, age] the pattern of fishing in the last year that had any; the sum over fisheries peaks at 1."""
+    model = problem.model
+    asked = model.state.asked[:-1]
+    fished = np.flatnonzero(asked.any(axis=(1, 2)))
+    weights = asked[fished[-1]] if len(fished) else np.ones(asked.shape[1:])
+    by_area = model.arrays.selectivity[model.fishery.curve[-1, :, : problem.fisheries]]
+    pattern = (weights[:, :, None] * by_area).sum(axis=0)
+    return pattern / pattern.sum(axis=0).max()
+
+
+def productivity(problem: Problem) -> dict[str, Any]:
+    """Recent schedules, and the fitted stock-recruitment curve restated for them."""
+    model, biology, stock = problem.model, problem.biology, problem.stock
+    r0, steepness, first_per_recruit = model.arrays.stock.tolist()
+    pattern, mortality = fishing_by_fleet(problem), recent(problem, model.arrays.mortality)
+    selectivity = pattern.sum(axis=0)
+    weights = recent(problem, biology.weight)[problem.order[: problem.fisheries]]
+    weight, output = (pattern * weights).sum(axis=0) / np.maximum(selectivity, 1e-300), recent(problem, biology.output)
+    time = float(recent(problem, biology.f_before).mean()) if np.ndim(biology.f_before) else stock.spawning_time
+    if np.ndim(biology.m_before) or time != stock.spawning_time:
+        m_before = recent(problem, biology.m_before) if np.ndim(biology.m_before) else biology.m_before
+        output = output * np.exp((time - m_before) * mortality)
+    schedules = PerRecruit(mortality, selectivity, weight, output, stock.harvest, time)
+    unfished = r0 * first_per_recruit
+    if biology.varies:
+        change = float(schedules.spawning()) / first_per_recruit
+        if (recruits := float(equilibrium_recruits(change, steepness))) > 0:
+            steepness = float(beverton_holt(0.2 * recruits * change, steepness)) / recruits
+            r0, unfished = r0 * recruits, unfished * recruits * change
+    return {"r0": r0, "steepness": steepness, "unfished_ssb": unfished, "per_recruit": schedules}
+
+
+def _fitted(problem: Problem) -> dict[str, Array]:
+    samples, work, data = problem.model.samples, problem.model.work, problem.data
+    row, area, gear = samples.where.T
+    cell, aged = (
+        ((row - 1) * len(data.areas) + area) * len(data.fleets) + np.take(problem.order, gear),
+        len(work.totals),
+    )
+    index, composition = np.full(data.index.size, np.nan), np.full((data.index.size, len(data.ages)), np.nan)
+    index[cell] = np.where(samples.catchability >= 0, np.exp(samples.log_index - work.log_index), np.nan)
+    composition[cell[:aged]] = work.proportions - FLOOR
+    sizes, first = np.zeros(data.index.size), problem.model.design.layout.overdispersion
+    sizes[cell[:aged]] = problem.sizes * problem.multipliers[problem.aged_gear]
+    if first >= 0:  # Thorson et al. (2017), equation 11
+        theta = np.exp(problem.model.arrays.parameters[first + problem.aged_gear])
+        sizes[cell[:aged]] = (1 + theta * sizes[cell[:aged]]) / (1 + theta)
+    return {
+        "fitted_index": index.reshape(data.index.shape),
+        "fitted_composition": composition.reshape(data.age_composition.shape),
+        "effective_sample_size": sizes.reshape(data.index.shape),
+    }
