@@ -25,7 +25,7 @@ class Draws:
 
     seed: int | None = None
     replicates: ArrayLike = (1,)
-    _chunks: dict[Any, Array] = field(default_factory=dict, repr=False)
+    _chunks: dict[Any, Array] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self._distinct[1])
@@ -36,9 +36,10 @@ class Draws:
 
     def select(self, rows: ArrayLike) -> "Draws":
         """The draws of the given rows, which may repeat."""
-        chosen = np.asarray(self.replicates)[np.asarray(rows)]
-        same = np.array_equal(np.unique(chosen), self._distinct[0])
-        return replace(self, replicates=chosen, _chunks=self._chunks if same else {})
+        chosen = replace(self, replicates=np.asarray(self.replicates)[np.asarray(rows)])
+        if np.array_equal(chosen._distinct[0], self._distinct[0]):
+            object.__setattr__(chosen, "_chunks", self._chunks)
+        return chosen
 
     def normal(self, source: str, year: int, shape: tuple[int, ...] = ()) -> Array:
         """Standard normal deviates."""
@@ -101,4 +102,5 @@ class Draws:
 
 def generator(*key: int | str | None) -> np.random.Generator:
     """A random generator that depends on `key` alone."""
+    key = tuple(part.item() if isinstance(part, np.generic) else part for part in key)  # NumPy's 1 has its own repr
     return np.random.default_rng(np.frombuffer(hashlib.sha256(repr(key).encode()).digest(), "<u4"))
