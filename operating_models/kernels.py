@@ -61,3 +61,25 @@ def survive_and_age(numbers: Array, survival: Array, selectivity: Array, rates: 
         for cell in range(len(old)):
             fish[last, cell] += old[cell]
             fish[0, cell] = 0.0
+
+
+@entry_point
+def weigh_exposed(
+    numbers: Array, mortality: Array, selectivity: Array, rates: Array, weights: Array, totals: Array
+) -> None:
+    """totals[row, fishery, cell] = the year's mean selected biomass, which F multiplies to give catch (E.18).
+
+    `mortality` is [row, age], `selectivity` [row, age, fishery] and `weights` [row, fishery, age].
+    """
+    totals[:] = 0.0
+    for row in range(len(numbers)):
+        natural, selected = mortality[_own(mortality, row)], selectivity[_own(selectivity, row)]
+        weight = weights[_own(weights, row)]
+        for age in range(numbers.shape[1]):
+            for cell in range(numbers.shape[2]):
+                total = natural[age]
+                for fishery in range(len(weight)):
+                    total += selected[age, fishery] * rates[row, fishery, cell]
+                exposed = numbers[row, age, cell] * -math.expm1(-total) / total
+                for fishery in range(len(weight)):
+                    totals[row, fishery, cell] += exposed * selected[age, fishery] * weight[fishery, age]

@@ -165,7 +165,7 @@ class Simulator:
             needed = effort_for_catch(amount, pattern * catchability, spread, model.harvest, catch_at)
             effort = spread.to_cells(needed) * pattern
         rates = np.ascontiguousarray(cap(effort * catchability, model.harvest))
-        catch = catch_at(rates)[0]
+        catch = rates * (exploitable if model.harvest == "pulse" else self._exposed_biomass(rates))
         if fishing.measure != "catch":
             return effort, rates, catch, np.zeros(len(self))
         missing = amount - spread.total(catch)
@@ -189,6 +189,12 @@ class Simulator:
             return self.numbers * np.exp(-mortality / 2)
         total = mortality + self._fishing_at_age(rates)
         return self.numbers * -np.expm1(-total) / total
+
+    def _exposed_biomass(self, rates: Array) -> Array:
+        """[row, fishery, cell] under continuous fishing."""
+        own, totals = self._schedules, np.empty_like(rates)
+        kernels.weigh_exposed(self.numbers, own.mortality, own.fished, rates, own.catch_weight, totals)
+        return totals
 
     def _baranov(self, rates: Array) -> tuple[Array, Array]:
         """Each fishery's catch by cell, and its slope as all fisheries' rates grow together."""
