@@ -40,7 +40,8 @@ class OffspringSize(Portfolio):
     starvation_sigma: Annotated[float, Field(ge=0, le=3)] = 0.32  # not in the paper: calibrated to its figure 3b
     survival_width: Positive = 2.0  # delta: days from 50% to 95% mortality; not in the paper either
     max_starvation_days: Positive = 100.0  # the longest mean to solve for; the paper rejects 119 as unrealistic
-    pooled_survival: bool = True  # one surviving share for the stock (equation 8), or each pool's from its own mothers
+    # Equation 8 as printed pools all areas, so a fished area would gain from old mothers whose larvae never reach it.
+    pooled_survival: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
