@@ -18,6 +18,9 @@ DRAWS = 2500
 WARM_UP = 500
 PRIOR_FREEDOM = 0.001  # of each variance, whose prior scale is 1 (3.7, 3.10, 3.11)
 PRIOR_VARIANCE = 1e4  # of each mean (3.8, 3.9)
+# Degrees of freedom taken from the spreads among species. Dick's prior is nearly flat on their logs, which favours
+# alike species and makes intervals too narrow; one fewer makes it flat on the spreads themselves.
+SPREAD_PRIORS = {"flat": 1, "dick": 0}
 
 
 class Lines(NamedTuple):
@@ -61,12 +64,18 @@ class FecundityHierarchy:
         return all(diagnostic.good for diagnostic in self.convergence.values())
 
 
+def check_spread_prior(name: str) -> None:
+    if name not in SPREAD_PRIORS:
+        raise InputError(f"unknown spread prior '{name}'; {suggest(name, SPREAD_PRIORS)}")
+
+
 def fit_fecundity_hierarchy(
-    table: FecundityTable, form: str = "weight", *, draws: int = DRAWS, seed: int = 0
+    table: FecundityTable, form: str = "weight", *, spread_prior: str = "flat", draws: int = DRAWS, seed: int = 0
 ) -> FecundityHierarchy:
     """Sample log eggs on log "length" or log "weight" (3.3), or "relative" fecundity on weight (3.1)."""
     if form not in FORMS:
         raise InputError(f"unknown form of fecundity '{form}'; {suggest(form, FORMS)}")
+    check_spread_prior(spread_prior)
     if draws < 20 or seed < 0:
         raise InputError(f"draws must be 20 or more and the seed 0 or more, not {draws} and {seed}")
     x, y = size_and_response(table, form)
@@ -83,7 +92,7 @@ def fit_fecundity_hierarchy(
     # The priors are weak only for numbers near 1, which logs are, and eggs per gram are not.
     x_unit, y_unit = (x.mean(), y.mean()) if form == "relative" else (1.0, 1.0)
     random = np.random.default_rng([seed, FORMS.index(form)])
-    scaled = _gibbs(group, (x - centre[group]) / x_unit, y / y_unit, draws, random)
+    scaled = _gibbs(group, (x - centre[group]) / x_unit, y / y_unit, spread_prior, draws, random)
     units = np.array([y_unit, y_unit / x_unit])
     lines = Lines(scaled.species * units[:, None], scaled.mean * units, scaled.spread * units, scaled.sigma * y_unit)
 
@@ -95,7 +104,7 @@ def fit_fecundity_hierarchy(
     return FecundityHierarchy(form, species, fish, centre, lines, random.normal(lines.mean, lines.spread), convergence)
 
 
-def _gibbs(group: Array, x: Array, y: Array, draws: int, random: np.random.Generator) -> Lines:
+def _gibbs(group: Array, x: Array, y: Array, spread_prior: str, draws: int, random: np.random.Generator) -> Lines:
     """With `x` centred by species, levels and slopes are independent, and each has a sufficient statistic."""
     information = np.array([np.bincount(group), np.bincount(group, x * x)])  # [coefficient, species]
     estimate = np.array([np.bincount(group, y), np.bincount(group, x * y)]) / np.maximum(information, 1e-300)
@@ -118,7 +127,7 @@ def _gibbs(group: Array, x: Array, y: Array, draws: int, random: np.random.Gener
         mean = (weight * estimate).sum(axis=2, keepdims=True) / total + random.standard_normal(total.shape) / total**0.5
         total = precision + 1 / between  # 3.13 to 3.22
         lines = (precision * estimate + mean / between) / total + random.standard_normal(total.shape) / total**0.5
-        between = variance(((lines - mean) ** 2).sum(axis=2, keepdims=True), count)
+        between = variance(((lines - mean) ** 2).sum(axis=2, keepdims=True), count - SPREAD_PRIORS[spread_prior])
         noise = variance(least_squares + (information * (lines - estimate) ** 2).sum((1, 2), keepdims=True), len(y))
         if step >= 0:
             kept.species[:, step], kept.mean[:, step] = lines, mean[..., 0]

@@ -1,6 +1,6 @@
 """How often the samplers' 90% intervals hold the parameters that made the data.
 
-    python benchmarks/interval_coverage.py [--replicates N] [--seed N]
+    python benchmarks/interval_coverage.py [--replicates N] [--seed N] [--spread-prior flat|dick]
 
 This file must not be called coverage.py: numba would import it in place of the package of that name.
 """
@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from assessors import fit_fecundity_hierarchy, fit_recruitment, pair_recruits
-from assessors.fecundity_hierarchy import FORMS
+from assessors.fecundity_hierarchy import FORMS, SPREAD_PRIORS
 from assessors.maternal_recruitment import ERRORS, MODELS
 from data_gen import FecundityTable, RecruitmentTable
 from operating_models.biology import Array
@@ -84,9 +84,11 @@ def recruitment_trial(model: str, errors: str, random: np.random.Generator, draw
     return {name: covered(getattr(fit.draws, name), value) for name, value in truth.items()}
 
 
-def fecundity_trial(form: str, random: np.random.Generator, draws: int = DRAWS) -> dict[str, float]:
+def fecundity_trial(
+    form: str, random: np.random.Generator, draws: int = DRAWS, prior: str = "flat"
+) -> dict[str, float]:
     table, truth = simulate_fish(random, form)
-    fit = fit_fecundity_hierarchy(table, form, draws=draws, seed=int(random.integers(2**31)))
+    fit = fit_fecundity_hierarchy(table, form, spread_prior=prior, draws=draws, seed=int(random.integers(2**31)))
     posterior = {"levels": fit.draws.species[:, :, 0], "slopes": fit.slope, "unseen slope": fit.unseen[..., 1]}
     posterior |= {"sigma": fit.draws.sigma, "means": fit.draws.mean, "spreads": fit.draws.spread}
     return {name: covered(posterior[name], value) for name, value in truth.items()}
@@ -102,9 +104,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Coverage of 90% posterior intervals on simulated data.")
     parser.add_argument("--replicates", type=int, default=400)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--spread-prior", choices=list(SPREAD_PRIORS), default="flat")
     options = parser.parse_args()
     trials: dict[str, Trial] = {f"{m}, {e}": partial(recruitment_trial, m, e) for m in MODELS for e in ERRORS}
-    trials |= {f"fecundity, {form}": partial(fecundity_trial, form) for form in FORMS}
+    trials |= {f"fecundity, {form}": partial(fecundity_trial, form, prior=options.spread_prior) for form in FORMS}
     print(f"Percent covered; the Monte Carlo standard error is at most {30 / options.replicates**0.5:.1f}")
     for at, (name, trial) in enumerate(trials.items()):
         shares = coverage(trial, options.replicates, (options.seed, at))

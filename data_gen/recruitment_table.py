@@ -97,7 +97,7 @@ def _years_and_ages(table: Table) -> tuple[Array, Array]:
     plain_ages = tuple(cell.removesuffix("+") for cell in table.cells["age"])  # a plus group counts as its first age
     table = replace(table, cells={**table.cells, "age": plain_ages})
     year, age = table.integers("year"), table.integers("age")
-    for row in np.flatnonzero(age < 0):
+    for row in np.flatnonzero(age < 0).tolist():
         raise table.error(row, f"age is {age[row]}; it must be 0 or more")
     for name, values in (("year", year), ("age", age)):
         if np.ptp(values) > LIMITS[name]:

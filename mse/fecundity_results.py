@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from assessors.fecundity_hierarchy import DRAWS, FORMS, FecundityHierarchy, fit_fecundity_hierarchy
+from assessors.fecundity_hierarchy import DRAWS, FORMS, FecundityHierarchy, check_spread_prior, fit_fecundity_hierarchy
 from assessors.fecundity_regression import REGRESSIONS, Regression, compare_regressions
 from data_gen.fecundity_table import FecundityTable, read_fecundity_table
 from mse.posterior_results import QUANTILES, check_sampling, described, quantile_coordinate
@@ -25,10 +25,16 @@ PROPORTIONAL = {"length": 3.0, "weight": 1.0, "relative": 0.0}  # the slope at w
 
 
 def compare_fecundity(
-    table: FecundityTable | str | Path, *, species: str = "", draws: int = DRAWS, seed: int = 0
+    table: FecundityTable | str | Path,
+    *,
+    species: str = "",
+    spread_prior: str = "flat",
+    draws: int = DRAWS,
+    seed: int = 0,
 ) -> xr.Dataset:
     """Fit the regressions to each species whose name contains `species`, and the hierarchical models to them all."""
     check_sampling(draws, seed)
+    check_spread_prior(spread_prior)
     if not isinstance(table, FecundityTable):
         table = read_fecundity_table(table)
     chosen = np.array([species.lower() in name.lower() for name in table.species], bool)
@@ -42,7 +48,7 @@ def compare_fecundity(
     hierarchies = {}
     for form in FORMS:
         try:
-            hierarchies[form] = fit_fecundity_hierarchy(table, form, draws=draws, seed=seed)
+            hierarchies[form] = fit_fecundity_hierarchy(table, form, spread_prior=spread_prior, draws=draws, seed=seed)
         except InputError as error:
             notes.append(f"Not fitted: {str(error).removeprefix(f'{table.source}: ')}.")
     fitted = [fit for fits in regressions for fit in fits.values() if not fit.problem]
@@ -61,7 +67,8 @@ def compare_fecundity(
     variables = _regressions(regressions, stages) | _hierarchies(hierarchies, names) | _records(table)
     title = f"Fecundity models of {Path(table.source).name}"
     results = xr.Dataset(variables, coordinates)
-    return stamp(results, "fecundity", title, table=table.source, seed=seed, draws=draws, notes="\n".join(notes))
+    settings = {"table": table.source, "spread_prior": spread_prior, "seed": seed, "draws": draws}
+    return stamp(results, "fecundity", title, **settings, notes="\n".join(notes))
 
 
 def _records(table: FecundityTable) -> dict[str, xr.Variable]:

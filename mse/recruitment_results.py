@@ -128,7 +128,7 @@ def _projections(
     quantiles, changes = [], []
     for fit in fits:
         runs = [project_recruitment(fit, data, start, cut, years=years, seed=seed) for cut in scenarios.values()]
-        paths = np.array(runs)  # [scenario, measure, draw, year]
+        paths: Array = np.array(runs)  # [scenario, measure, draw, year]
         quantiles.append(np.moveaxis(np.quantile(paths, QUANTILES, axis=2), 0, -1))
         last = paths[..., -1] + 1e-100  # a stock that is lost under both scenarios has not changed
         changes.append(np.median(last / last[0] - 1, axis=-1))

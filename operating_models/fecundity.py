@@ -140,7 +140,7 @@ def realised_spr_surface(
     slopes. Here both ogives reach 95% `ogive_width` cm later.
     """
     mortalities, powers = np.atleast_1d(natural_mortality).astype(float), np.atleast_1d(exponents).astype(float)
-    positive = {
+    positive: dict[str, Array | float] = {
         "natural_mortality": mortalities,
         "exponents": powers,
         "asymptotic_length": asymptotic_length,

@@ -63,9 +63,10 @@ def test_aic_is_on_the_scale_of_table_8(females):
     assert fit.aic == pytest.approx(19.19, abs=126 * 2 * 0.0005 / 0.256)  # what rounding 0.256 allows
 
 
-def test_the_mean_slope_and_its_spread_match_quadrature(genus):
+@pytest.mark.parametrize(("prior", "power"), [("flat", 1), ("dick", 0)])
+def test_the_spread_and_an_unseen_slope_match_quadrature(genus, prior, power):
     """With sigma all but known, the slopes are a normal hierarchy whose posterior is an integral over tau."""
-    fit = fit_fecundity_hierarchy(genus, draws=3000)
+    fit = fit_fecundity_hierarchy(genus, spread_prior=prior, draws=3000)
     each = [genus.select(genus.species == name) for name in fit.species]
     slopes = np.array([np.polyfit(np.log(one.weight), np.log(one.eggs), 1)[0] for one in each])
     errors = np.mean(fit.draws.sigma**2) / np.array([np.log(one.weight).var() * len(one.eggs) for one in each])
@@ -73,7 +74,7 @@ def test_the_mean_slope_and_its_spread_match_quadrature(genus):
     weights = 1 / (errors + tau[:, None] ** 2)
     mean = weights @ slopes / weights.sum(axis=1)
     log_density = np.log(weights).sum(1) - np.log(weights.sum(1)) - (weights * (slopes - mean[:, None]) ** 2).sum(1)
-    density = np.exp(log_density / 2 - 0.001 / (2 * tau**2)) * tau**-0.001
+    density = np.exp(log_density / 2 - 0.001 / (2 * tau**2)) * tau ** (power - 0.001)  # per unit of log tau
     density /= density.sum()
     below = np.interp(np.quantile(fit.draws.spread[..., 1], [0.1, 0.5, 0.9]), tau, density.cumsum())
     assert below == pytest.approx([0.1, 0.5, 0.9], abs=0.04)
@@ -221,5 +222,7 @@ def test_unknown_names_and_impossible_values(genus):
         rockfish_fecundity("boccacio")
     with pytest.raises(InputError, match="no species' name contains 'Gadus'"):
         compare_fecundity(genus, species="Gadus")
+    with pytest.raises(InputError, match="unknown spread prior"):
+        compare_fecundity(genus, spread_prior="jeffreys")
     with pytest.raises(InputError, match="natural_mortality must be positive"):
         realised_spr_surface(0, 4)

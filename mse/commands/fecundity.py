@@ -13,6 +13,7 @@ def command(
     stage_column: Annotated[str | None, Option(help="The column to use as the stage, such as a region.")] = None,
     length_unit: Annotated[str, Option(help="The unit of lengths whose header gives none.")] = "mm",
     weight_unit: Annotated[str, Option(help="The unit of weights whose header gives none.")] = "g",
+    spread_prior: Annotated[str, Option(help="The prior on the spread among species: flat or dick.")] = "flat",
     draws: Annotated[int, Option(help="Posterior draws in each of four chains.")] = 2500,
     seed: Annotated[int, Option(help="The seed of the random numbers.")] = 0,
 ) -> None:
@@ -24,7 +25,7 @@ def command(
 
     check_destination(out, table)
     fish = read_fecundity_table(table, length_unit=length_unit, weight_unit=weight_unit, stage_column=stage_column)
-    results = compare_fecundity(fish, species=species, draws=draws, seed=seed)
+    results = compare_fecundity(fish, species=species, spread_prior=spread_prior, draws=draws, seed=seed)
     if out is not None:
         store.write(results, out)
     print(summary(results))
