@@ -11,7 +11,7 @@ from data_gen import asap_fleets, defaults
 from data_gen.asap_file import AsapFile, read_asap_file
 from data_gen.asap_fleets import Source, log_sd, weight_matrix
 from data_gen.checks import SERIES, finish
-from data_gen.configuration import configure, find_name, fleet_tables, override, place_of
+from data_gen.configuration import configure, find_name, in_lower_case, override, place_of
 from data_gen.observations import Biology, Observations
 from operating_models.biology import Array
 from operating_models.settings import InputError
@@ -31,7 +31,7 @@ def read_asap(path: Path, overrides: Mapping[str, Any]) -> Observations:
     file = read_asap_file(path)
     place = place_of(path, overrides)
     notes: list[str] = []
-    sources = _sources(file, fleet_tables(overrides, place))
+    sources = _sources(file, in_lower_case(overrides, place)["fleets"])
     stated = {**_stock(file, notes), "fleets": {source.name: source.settings for source in sources}}
     configuration = configure(override(stated, overrides, place), defaults.ASAP_STOCK, place)
     used = [source for source, entry in zip(sources, configuration.entries, strict=True) if entry.use]

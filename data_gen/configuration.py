@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -46,9 +47,8 @@ def configure(stated: Mapping[str, Any], defaults: Mapping[str, Any], place: str
     tables = fleet_tables(settings, place)
     check_size(place, fleets=len(tables))
     settings.pop("fleets", None)
-    for key in settings.keys() - Stock.model_fields.keys():
-        if key.lower() in ("fleet", "fleets"):
-            raise InputError(f"{place}: unknown key '{key}'; did you mean 'fleets'?")
+    if "fleet" in settings:
+        raise InputError(f"{place}: unknown key 'fleet'; did you mean 'fleets'?")
     stock = Stock.parse(settings, place)
     entries = tuple(_entry(name, table, place) for name, table in tables.items())
     notes = _assumed("the stock", {key: defaults[key] for key in defaults if key != "fleets"}, stated)
@@ -61,6 +61,7 @@ def configure(stated: Mapping[str, Any], defaults: Mapping[str, Any], place: str
 
 def override(stated: Mapping[str, Any], overrides: Mapping[str, Any], place: str) -> dict[str, Any]:
     """Lay `overrides` over the settings that files state. They may name only the fleets that the files have."""
+    overrides = in_lower_case(overrides, place)
     fleets = fleet_tables(stated, place)
     for label, changes in fleet_tables(overrides, place).items():
         name = find_name(label, fleets)
@@ -71,6 +72,20 @@ def override(stated: Mapping[str, Any], overrides: Mapping[str, Any], place: str
             table = _without_selectivity_parameters(table)
         fleets[name] = merge(table, changes)
     return {**merge(stated, overrides), "fleets": fleets}
+
+
+def in_lower_case(settings: Mapping[str, Any], place: str) -> dict[str, Any]:
+    """Settings with their keys and choices, such as "Baranov", in lower case. Fleets keep their names."""
+
+    def lowered(table: Mapping[str, Any]) -> dict[str, Any]:
+        keys = [str(key).lower() for key in table]
+        for key in (key for key, count in Counter(keys).items() if count > 1):
+            raise InputError(f"{place}: '{key}' is set twice")
+        values = (value.strip().lower() if isinstance(value, str) else value for value in table.values())
+        return dict(zip(keys, values, strict=True))
+
+    stock = lowered(settings)
+    return {**stock, "fleets": {name: lowered(table) for name, table in fleet_tables(stock, place).items()}}
 
 
 def place_of(path: object, overrides: Mapping[str, Any]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from data_gen import folder_biology
 from data_gen.checks import finish
-from data_gen.configuration import Configuration, configure, find_name, fleet_tables, override, place_of
+from data_gen.configuration import Configuration, configure, find_name, in_lower_case, override, place_of
 from data_gen.folder_series import Grid, Series, distinct_names, find_areas, find_years
 from data_gen.limits import check_size
 from data_gen.observations import Biology, Observations
@@ -60,8 +60,8 @@ def read_folder(folder: Path, overrides: Mapping[str, Any]) -> Observations:
 
 def _stated(path: Path, series: Series, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
     """The settings of stock.toml and the overrides, and their place for messages."""
-    stated = read_toml(path) if path.exists() else {}
-    if not fleet_tables(stated, str(path)):
+    stated = in_lower_case(read_toml(path) if path.exists() else {}, str(path))
+    if not stated["fleets"]:
         stated["fleets"] = {name: {} for name in _fleets_of_tables(series)}
     place = place_of(path, overrides)
     return override(stated, overrides, place), place

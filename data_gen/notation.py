@@ -7,6 +7,11 @@ from dataclasses import dataclass
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", ".", "\u2013", "\u2014"})
 
+_ASCII = {
+    0x2212: "-",
+    0xFF0E: ".",
+    **{0xFF10 + digit: str(digit) for digit in range(10)},
+}  # minus, and full-width forms
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUP_SPACE = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234: a thousand or so, or a little over one
@@ -72,7 +77,7 @@ def _other(mark: str) -> str:
 
 
 def _digits(cell: str) -> str:
-    return _GROUP_SPACE.sub("", cell.replace("\u2212", "-"))
+    return _GROUP_SPACE.sub("", cell.translate(_ASCII))
 
 
 def _decimal_mark(digits: str) -> str | None:

@@ -11,6 +11,7 @@ from data_gen.text import read_text
 from operating_models.settings import InputError
 
 MAX_BYTES = 5_000_000
+MAX_LINES = 100_000
 
 _COMMENT = re.compile(r"#(?!N/A|REF!|DIV/0!|VALUE!|NUM!|NAME\?).*")  # a spreadsheet's error is not a comment
 _SPACED_NUMBERS = re.compile(r"^[ \t\"]*[0-9]+\"?[ \t;|]+\"?[0-9]", re.MULTILINE)
@@ -40,6 +41,8 @@ class Line:
 def read_lines(path: Path) -> list[Line]:
     """The lines of a file, less blank ones and comments."""
     text = read_text(path, MAX_BYTES).replace("\u200b", "")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{path}: the limit is {MAX_LINES:,} lines")
     # A comma is part of a number only where something else parts the numbers.
     separators = re.compile(r' +,|[ \t\f;|"]+' if _SPACED_NUMBERS.search(text) else r'[\s;|",]+')
     pieces = cache(_pieces)

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -98,14 +99,16 @@ def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str
     path = Path(path)
     text = read_text(path)
     delimiter, header_line, names = _find_header(path, text, required, optional)
-    for name in names:
-        if name and names.count(name) > 1:
+    for name, count in Counter(names).items():
+        if name and count > 1:
             raise InputError(f"{path}, line {header_line}: there are two columns '{name}'")
     rows = _rows(path, text, delimiter)
     header = next(cells for line, cells in rows if line == header_line)
     body = list(islice((row for row in rows if row[1] != header and not _is_comment(row[1])), MAX_ROWS + 1))
     if len(body) > MAX_ROWS:
         raise InputError(f"{path}: the limit is {MAX_ROWS:,} rows")
+    if body and _is_units(body[0][1]):
+        del body[0]
     if _has_row_names(body, len(names)):
         names = ["", *names]
     last = max(at for at, name in enumerate(names) if name) + 1
@@ -135,6 +138,11 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
 
 def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0])  # not #N/A or #REF!
+
+
+def _is_units(cells: list[str]) -> bool:
+    """A row under the header that holds only the likes of "(kg)"."""
+    return all(re.fullmatch(r"-?|[(\[][^0-9].*[)\]]", cell) for cell in cells)
 
 
 def _has_row_names(body: list[Row], columns: int) -> bool:
@@ -176,6 +184,8 @@ def _column_name(cell: str, known: dict[str, str]) -> str:
     bare = re.sub(r"[\s_.-]+", "", re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name))
     if bare in known:
         return known[bare]
-    if age := re.fullmatch(r"x?([0-9]+)(?:\+|\.0*)?", name):  # R turns 0 into X0, and 10+ into X10.
+    if age := re.fullmatch(r"x?([0-9]+)(?:\+|[.,]0*)?", name):  # R turns 0 into X0, and 10+ into X10.
         return age[1]
+    if re.fullmatch(r"[0-9](\.[0-9]*)?e\+?0*[0-2]", name):  # an age, in a sheet formatted as scientific
+        return f"{float(name):g}"
     return "" if re.fullmatch(r"unnamed: \d+", name) else re.sub(r"[\s.-]+", "_", name)

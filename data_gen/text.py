@@ -66,7 +66,17 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        return raw.decode(_code_page(raw), errors="replace")
+        return _decode_legacy(raw)
+
+
+def _decode_legacy(raw: bytes) -> str:
+    """Text in a code page, or UTF-8 into which some has been pasted."""
+    lines = raw.splitlines(keepends=True)
+    legacy = {line for line in lines if not line.isascii() and line.decode("utf-8", "ignore").encode() != line}
+    page = _code_page(b"".join(sorted(legacy)))
+    if page not in _WESTERN_PAGES:  # a pair of bytes in these can pass for UTF-8
+        return raw.decode(page, errors="replace")
+    return "".join(line.decode(page if line in legacy else "utf-8", errors="replace") for line in lines)
 
 
 def _code_page(raw: bytes) -> str:
@@ -93,7 +103,7 @@ def _oddities(words: str) -> int:
 
 def read_toml(path: str | Path) -> dict[str, Any]:
     """The tables of a TOML file."""
-    text = read_text(path)
+    text = read_text(path).replace("\u00a0", " ")  # text pasted from a page has no-break spaces
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -121,6 +121,11 @@ def test_a_european_spreadsheet_gives_the_same(read, tmp_path, encoding):
     assert_same(read(), data_gen.read(save(tmp_path / "b", files, encoding)))
 
 
+def test_keys_and_choices_in_any_case(read):
+    toml = FOLDER["stock.toml"].replace("steepness = ", "Steepness =\u00a0").replace('"survey"', '"Survey"')
+    assert_same(read(harvest="baranov"), read({"stock.toml": toml}, HARVEST="Baranov"))
+
+
 def test_overrides_replace_settings_and_defaults_are_noted(read):
     data = read(steepness=0.6, fleets={"TRAWL": {"sample_size": 5}, "Skagerrak høst": {"sigma": 0.4}})
     assert (data.stock.steepness, data.stock.sigma_r) == (0.6, 0.5)

@@ -181,6 +181,7 @@ def test_one_of_two_stocks_is_chosen_by_its_catch_file(read, tmp_path):
         ({"cn.dat": age_table("1", 4)}, "cn.dat, line 5: the layout code is '4'"),
         ({"cn.dat": age_table("1", 3, years="1 99999999")}, "cn.dat, line 3: 99,999,999 years; the limit"),
         ({"cn.dat": age_table("0", 3)}, "cn.dat: no catch is above 0"),
+        ({"cn.dat": "1\n" * 100_001}, "cn.dat: the limit is 100,000 lines"),
         ({"cn.dat": ""}, "cn.dat: the file ends"),
         ({"mo.dat": age_table("0 50 100", 2)}, "mo.dat, line 6: age 2 is 50"),
         ({"mo.dat": age_table("0 1", 2, ages="1 2")}, "mo.dat: its header has ages 1-2, but cn.dat has 1-3"),

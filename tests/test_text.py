@@ -42,6 +42,7 @@ def test_encodings_and_line_ends(saved, encoding, newline):
         "Landings, by year\n\n Catch (t) , YEAR ,\n1.2345e3,2001,\n,,\nnan,2002.0,\n",
         "sep=;\nyear;catch\n2001;1234.5\n# provisional\n2002;NA\n",
         '"year" "catch"\n"1" 2001 1234.5\n"2" 2002 NA\n',
+        "year,catch\n,(t)\n2001,\uff11234.5\n2002,\n",
         ",year,catch\n0,2001,1234.5\n1,2002,\n",
     ],
 )
@@ -66,6 +67,10 @@ def test_overrides_are_nested_and_typed():
 
 
 # Edges
+
+
+def test_utf8_with_a_legacy_line_pasted_in(saved):
+    assert read_text(saved("høst\n".encode() + "été\n".encode("cp1252"))) == "høst\nété\n"
 
 
 def test_merging_changes_neither_side():
