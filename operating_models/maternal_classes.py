@@ -77,7 +77,7 @@ class Maternal(Mechanism):
             raise InputError(
                 f"{'recruitment' if self.steepness else 'stock'}.steepness: no strength of density dependence gives "
                 f"{steepness:g} with these maternal effects; the range is {np.nanmin(reached):.3g} to "
-                f"{np.nanmax(reached):.3g}. Choose a steepness inside it, or make the mothers more alike"
+                f"{np.nanmax(reached):.3g}. Choose a steepness strictly inside it, or make the mothers more alike"
             )
         return strength
 

@@ -144,7 +144,7 @@ class Portfolio(Mechanism):
                 advice += '. Density dependence caps the CV: lower stock.steepness, or set environment = "after"'
             raise InputError(
                 f"recruitment.recruitment_cv: no environment gives a CV of {self.recruitment_cv:g}; the range is "
-                f"{np.nanmin(reached):.3g} to {np.nanmax(reached):.3g}. Choose a CV within it, or {advice}"
+                f"{np.nanmin(reached):.3f} to {np.nanmax(reached):.3f}. Choose a CV within it, or {advice}"
             )
         return level
 

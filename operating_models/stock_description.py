@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from operating_models.biology import Array, double_logistic, logistic, von_bertalanffy
 from operating_models.fecundity import Fecundity
@@ -14,6 +14,11 @@ from operating_models.model import Gear
 from operating_models.settings import Finite, Fraction, InputError, NonNegative, Positive, Settings, Steepness
 
 Trait = Literal["growth", "maturity", "fecundity", "natural_mortality"]
+# Judged as a list or as a number, by what was written, so that a message speaks of that alone.
+Mortality = Annotated[
+    Annotated[Positive, Tag("[all ages]")] | Annotated[tuple[Positive, ...], Tag("[by age]")],
+    Discriminator(lambda value: "[by age]" if isinstance(value, list | tuple | np.ndarray) else "[all ages]"),
+]
 _solve_once = lru_cache(maxsize=16)(solve)
 
 
@@ -84,7 +89,7 @@ class StockDescription(Settings):
 
     first_age: Annotated[int, Field(ge=0, le=50)] = 0
     last_age: Annotated[int, Field(ge=1, le=200)]  # a plus group
-    natural_mortality: Positive | tuple[Positive, ...] | None = None
+    natural_mortality: Mortality | None = None
     steepness: Steepness
     r0: Positive = 1e5
     growth: Growth | None = None
@@ -100,9 +105,9 @@ class StockDescription(Settings):
     def _name_the_kind(cls, curve: Any) -> Any:
         """A bare name is a rockfish. A table with no `kind` is a rockfish too if it has a species."""
         curve = {"species": curve} if isinstance(curve, str) else curve
-        if not isinstance(curve, Mapping) or "kind" in curve:
+        if curve is None or isinstance(curve, Settings):
             return curve
-        if "species" not in curve:
+        if not (isinstance(curve, Mapping) and ("kind" in curve or "species" in curve)):
             raise ValueError('give a rockfish\'s name, or a table with kind = "weight", "length" or "relative"')
         return {"kind": "rockfish", **curve}
 
