@@ -2,8 +2,10 @@
 
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from operating_models.biology import Array
 from operating_models.settings import Fraction, Positive, Settings, Steepness
 
 SelectivityForm = Literal["logistic", "double-logistic", "at-age"]
@@ -69,3 +71,9 @@ class Fleet(Settings):
         if self.ages and self.ages[0] > self.ages[1]:
             raise ValueError(f"ages should be [youngest, oldest], not {list(self.ages)}")
         return self
+
+    def grouping(self, ages: Array) -> Array:
+        """[age, age recorded] 1 where this fleet records a fish of the one age as the other."""
+        youngest, oldest = self.ages or (ages[0], ages[-1])
+        recorded = np.minimum(ages, oldest) if self.plus_group else ages
+        return 1.0 * ((recorded[:, None] == ages) & (ages >= youngest) & (ages <= oldest))

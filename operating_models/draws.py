@@ -1,7 +1,7 @@
 """Random numbers keyed by seed, replicate, source and year."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -25,7 +25,7 @@ class Draws:
 
     seed: int | None = None
     replicates: ArrayLike = (1,)
-    _chunks: dict[Any, Array] = field(default_factory=dict, init=False, repr=False)
+    _chunks: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self._distinct[1])
@@ -83,6 +83,12 @@ class Draws:
             value = correlation * value + np.sqrt(1 - correlation**2) * shock
             self._chunks[source, later, correlation, first_year, shape] = value
         return value[self._distinct[1]]
+
+    def derived(self, key: Hashable, make: Callable[["Draws"], tuple[Array, ...]]) -> list[Array]:
+        """Arrays [row, ...] that `make` works out from draws alone. It is called once, on the distinct replicates."""
+        if key not in self._chunks:
+            self._chunks[key] = make(replace(self, replicates=self._distinct[0]))
+        return [values.take(self._distinct[1], axis=0) for values in self._chunks[key]]
 
     def _in_year(self, year: int, chunk_of: Callable[[int], Array]) -> Array:
         chunk, offset = divmod(int(year), _YEARS_PER_CHUNK)

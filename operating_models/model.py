@@ -84,6 +84,12 @@ class OperatingModel:
         return maternal_output(self) if maternal_output else self.fecundity
 
     @cached_property
+    def scaled_fecundity(self) -> Array:
+        """[age] effective fecundity in units that make unfished spawning output equal unfished spawning biomass."""
+        mature = self.maturity * self.unfished_spawners.sum(axis=1)
+        return self.effective_fecundity * ((mature @ self.weight) / (mature @ self.effective_fecundity))
+
+    @cached_property
     def recruitment_constants(self) -> Any:
         """What the recruitment model works out once for this stock, if anything."""
         standardise = getattr(self.recruitment, "standardise", None)

@@ -13,7 +13,7 @@ from assessors.catch_at_age import results
 from assessors.catch_at_age.fit import Fit, fit_with_restarts
 from assessors.catch_at_age.problem import Problem
 from assessors.estimate import Estimate
-from data_gen import Observations, Stock
+from data_gen import Biology, Fleet, Observations, Stock
 from operating_models.settings import InputError, Settings, suggest
 
 
@@ -42,6 +42,16 @@ class CatchAtAge(ABC):
     @abstractmethod
     def refit(self, data: Observations, previous: Estimate | None) -> Estimate:
         """Fit, starting from an earlier estimate."""
+
+    @staticmethod
+    def compile() -> None:
+        """Compile the model, or load it from the cache, by fitting two years of two ages."""
+        by_age, by_year = np.ones(2), np.ones((2, 1, 1))
+        biology = Biology.constant(2, weight=by_age, catch_weight=by_age, maturity=by_age, natural_mortality=by_age)
+        series = by_year, by_year, by_year, np.ones((2, 1, 1, 2)), by_year
+        Fit(
+            Problem(Observations(np.arange(2), np.arange(2), ("",), (Fleet(name=""),), Stock(), biology, *series))
+        ).finish(uncertainty=True)
 
     def _start(self, data: Observations, previous: Estimate | None = None) -> Fit:
         if self.assumptions:

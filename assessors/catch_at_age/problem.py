@@ -222,7 +222,7 @@ class _Curves:
         unit = "ssb" if fleet is None else fleet.unit
         index_weight[:] = biology.output if unit == "ssb" else catch_weight if unit == "weight" else 1.0
         if fleet is not None and fleet.ages:
-            index_weight *= (ages >= fleet.ages[0]) & ((ages <= fleet.ages[1]) | fleet.plus_group)
+            index_weight *= fleet.grouping(ages).sum(axis=1)
         if fleet is not None and fleet.kind == "fishery":
             m_before[:] = 0.5 * self.pulse
             return UNFISHED if self.pulse else YEARS_MEAN, schedules
@@ -257,19 +257,13 @@ def _reading(data: Observations, fleets: list[Fleet]) -> tuple[Array, Array]:
     ages = len(data.ages)
     if data.ageing_error is None and not any(fleet.ages for fleet in fleets):
         return np.empty((0, ages, ages)), np.empty((0, ages))
-    grouping = np.array([_grouping(fleet, data.ages) for fleet in fleets])
+    grouping = np.array([fleet.grouping(data.ages) for fleet in fleets])
     return grouping if data.ageing_error is None else data.ageing_error @ grouping, grouping.any(axis=1)
-
-
-def _grouping(fleet: Fleet, ages: Array) -> Array:
-    youngest, oldest = fleet.ages or (ages[0], ages[-1])
-    recorded = np.minimum(ages, oldest) if fleet.plus_group else ages
-    return 1.0 * ((recorded[:, None] == ages) & (ages >= youngest) & (ages <= oldest))
 
 
 def _as_recorded(composition: Array, gear: Array, data: Observations, fleets: list[Fleet]) -> Array:
     for at, fleet in enumerate(fleets):
-        composition[gear == at] = composition[gear == at] @ _grouping(fleet, data.ages)
+        composition[gear == at] = composition[gear == at] @ fleet.grouping(data.ages)
     return composition
 
 

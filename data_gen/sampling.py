@@ -1,0 +1,228 @@
+"""Observing a simulated stock with error (McGilliard 2012, chapter 2, equations 1 to 3)."""
+
+import copy
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+from scipy.special import ndtr
+
+from data_gen.density_survey import DensitySurvey
+from data_gen.multinomial import multinomial
+from data_gen.observations import Biology, Observations
+from data_gen.stock import Fleet, Stock
+from operating_models.biology import Array
+from operating_models.draws import Draws
+from operating_models.model import Gear, OperatingModel
+from operating_models.settings import InputError, NonNegative, Positive, Settings, suggest
+from operating_models.simulator import Simulator
+from operating_models.truth import Truth
+
+_LEAST_SIGMA = 0.01  # what assessors are told of an index that has no error
+
+
+class FleetSampling(Settings):
+    """What is collected from one fleet, in each area."""
+
+    index_sigma: NonNegative | None = None  # of CPUE or the survey's index, on the log scale; None: no index
+    aged_fish: Annotated[int, Field(ge=0, le=1_000_000)] = 0
+    effective_sample_size: Positive | None = None  # what assessors are told; None: aged_fish
+    exact_ages: bool = False  # the expected proportions, with no sampling error
+    catch_sigma: NonNegative = 0.0
+    every: Annotated[int, Field(ge=1)] = 1  # years
+    first_year: int | None = None  # None: the first year of sampling
+    last_year: int | None = None
+    ages: tuple[int, int] | None = None  # the youngest and oldest in its index and compositions; None: all
+    plus_group: bool = False  # whether the oldest of those holds the older fish too
+
+
+class Sampling(Settings):
+    """The [sampling] table of a study. Every fishery's catch is recorded, whether or not it is listed."""
+
+    first_year: int | None = None  # None: the first year of the simulation
+    fleets: dict[str, FleetSampling] = {}
+    ageing_cv: NonNegative = 0.0  # of the age as read, which is normal about the true age
+    density: DensitySurvey | None = None
+
+    def check(self, model: OperatingModel) -> None:
+        """Refuse what this model could not give."""
+        names = [gear.name for gear in model.gears]
+        for name, fleet in self.fleets.items():
+            if name not in names:
+                raise InputError(f"sampling.fleets: unknown fleet '{name}'; {suggest(name, names)}")
+            if fleet.ages and not model.ages[0] <= fleet.ages[0] <= fleet.ages[1] <= model.ages[-1]:
+                raise InputError(f"sampling.fleets.{name}.ages: should lie from {model.ages[0]} to {model.ages[-1]}")
+        if self.first_year is not None and self.first_year < model.first_year:
+            raise InputError(f"sampling.first_year: should not be before the simulation begins, in {model.first_year}")
+        if self.density:
+            self.density.strata(model)
+
+
+def ageing_error(ages: Array, cv: float) -> Array:
+    """[true age, age as read] for normal errors, with the tails in the first and last ages."""
+    edges = np.concatenate([[-np.inf], ages[:-1] + 0.5, [np.inf]])
+    return np.diff(ndtr((edges - ages[:, None]) / np.maximum(cv * ages[:, None], 1e-9)), axis=1)
+
+
+class _Year(NamedTuple):
+    """One year's data, as [row, area, fleet]. After the areas comes the whole range, with a sample of its own."""
+
+    catch: Array
+    index: Array
+    ages: Array  # [row, area, fleet, age]
+
+
+class Sampler:
+    """The data that a batch of replicates has given so far."""
+
+    def __init__(self, simulator: Simulator, sampling: Sampling) -> None:
+        model = self._model = simulator.model
+        self.sampling, self.first_year = sampling, model.first_year
+        if sampling.first_year is not None:
+            self.first_year = sampling.first_year
+        self._plans = [sampling.fleets.get(gear.name, FleetSampling()) for gear in model.gears]
+        self._fleets = tuple(_as_told(gear, plan) for gear, plan in zip(model.gears, self._plans, strict=True))
+        self._reading = ageing_error(model.ages, sampling.ageing_cv) if sampling.ageing_cv else None
+        self._strata = sampling.density and sampling.density.strata(model)
+        self._years: list[_Year] = []
+        self._models: list[Sequence[OperatingModel]] = []  # [year][row or 1]
+        self._fished_before = model.initial_numbers is not None
+        self.density_ratios: list[Array] = []  # [year][row]
+
+    def needs_ages(self, year: int) -> bool:
+        """Whether `record` will need that year's `Truth.seen`."""
+        return bool(self.sampling.fleets) and year >= self.first_year
+
+    def select(self, rows: ArrayLike) -> "Sampler":
+        """An independent copy of the given rows, which may repeat."""
+        chosen, rows = copy.copy(self), np.asarray(rows)
+        chosen._years = [_Year(*(values[rows] for values in year)) for year in self._years]
+        chosen._models = [models if len(models) == 1 else [models[row] for row in rows] for models in self._models]
+        chosen.density_ratios = [ratios[rows] for ratios in self.density_ratios]
+        return chosen
+
+    def record(self, truth: Truth, simulator: Simulator) -> None:
+        """Sample the year that `simulator` has just lived."""
+        if truth.year < self.first_year:
+            self._fished_before |= bool(truth.catch.any())
+            return
+        if self.sampling.density and self._strata:
+            self.density_ratios.append(self.sampling.density.ratio(self._strata, truth, simulator))
+        if truth.seen is None or not self.sampling.fleets:
+            return
+        rows, areas, gears, ages = truth.seen.shape
+        shape = (rows, areas + 1, gears)
+        year = _Year(np.zeros(shape), np.full(shape, np.nan), np.zeros((*shape, ages)))
+        for gear in range(gears):
+            self._sample(gear, truth, truth.seen[:, :, gear], simulator, _Year(*(part[:, :, gear] for part in year)))
+        self._years.append(year)
+        self._models.append(simulator.models)
+
+    def _sample(self, at: int, truth: Truth, seen: Array, simulator: Simulator, into: _Year) -> None:
+        model, plan, draws, year = simulator.model, self._plans[at], simulator.draws, truth.year
+        gear, areas = model.gears[at], (len(model.grid.areas),)
+        first = self.first_year if plan.first_year is None else plan.first_year
+        due = year >= first and (year - first) % plan.every == 0 and (plan.last_year is None or year <= plan.last_year)
+        if gear.kind == "fishery":
+            catch = model.grid.by_area(truth.catch[:, model.fisheries.index(at)])
+            into.catch[:] = _with_total(catch * draws.lognormal(f"catch of {gear.name}", year, plan.catch_sigma, areas))
+        if due and plan.index_sigma is not None:
+            weights = np.array([m.gear_weight[at] if gear.unit == "weight" else m.ages**0 for m in simulator.models])
+            amount = (seen * (weights * self._fleets[at].grouping(model.ages).sum(axis=1))[:, None]).sum(axis=2)
+            error = draws.lognormal(f"index of {gear.name}", year, plan.index_sigma, areas)
+            if gear.kind == "fishery":
+                effort = model.grid.by_area(truth.effort[:, model.fisheries.index(at)])
+                index = _with_total(amount) / np.maximum(_with_total(effort * error), 1e-300)
+            else:
+                index = gear.catchability * _with_total(amount * error)
+            into.index[:] = np.where(index > 1e-200, index, np.nan)
+        if due and plan.aged_fish:
+            into.ages[:] = self._age_samples(at, _with_total(seen), draws, year)
+
+    def _age_samples(self, at: int, fish: Array, draws: Draws, year: int) -> Array:
+        plan, fleet, areas = self._plans[at], self._fleets[at], fish.shape[1] - 1
+        if self._reading is not None:
+            fish = np.einsum("rza,ab->rzb", fish, self._reading)
+        if fleet.ages:
+            fish = np.einsum("rza,ab->rzb", fish, fleet.grouping(self._model.ages))
+        sizes = plan.aged_fish * np.append(np.ones(areas, np.int64), areas)
+        if plan.exact_ages or draws.seed is None:
+            return sizes[:, None] * fish / np.maximum(fish.sum(axis=2, keepdims=True), 1e-300)
+        return multinomial(fish, sizes, draws.uniform(f"ages of {fleet.name}", year, (areas + 1,)))
+
+    def series(self) -> tuple[Array, Array]:
+        """Catch and indices so far, each [row, year, area then the whole range, fleet]."""
+        if not self._years:
+            raise InputError("no data have been sampled; list some fleets under [sampling]")
+        return np.stack([y.catch for y in self._years], axis=1), np.stack([y.index for y in self._years], axis=1)
+
+    def observations(self, row: int, now: OperatingModel) -> Observations:
+        """One replicate's data, with the true biology; `now` gives the assessment year's."""
+        if not self._years:
+            raise InputError("no data have been sampled; list some fleets under [sampling]")
+        catch, index, ages = (np.array([year[part][row] for year in self._years]) for part in range(3))
+        areas = now.grid.areas
+        merged = np.append(np.ones(len(areas)), len(areas))[:, None]  # areas in each sample
+        sigmas = np.array([max(plan.index_sigma or 0, _LEAST_SIGMA) for plan in self._plans]) / np.sqrt(merged)
+        sizes = np.array([plan.effective_sample_size or plan.aged_fish for plan in self._plans]) * merged
+        series = catch, index, np.where(index > 0, sigmas, np.nan), ages, np.where(ages.any(axis=3), sizes, 0)
+        years = np.arange(self.first_year, self.first_year + len(catch))
+        biology = _biology([*(models[min(row, len(models) - 1)] for models in self._models), now])
+        stock = self._stock(now)
+
+        def part(names: tuple[str, ...], columns: slice, whole_range: Observations | None) -> Observations:
+            catch, index, sigma, ages, size = (values[:, columns] for values in series)
+            return Observations(
+                years, now.ages, names, self._fleets, stock, biology, catch, index, sigma, ages, size,
+                self._reading, whole_range,
+            )  # fmt: skip
+
+        return part(areas, slice(-1), part(("all",), slice(-1, None), None) if len(areas) > 1 else None)
+
+    def _stock(self, model: OperatingModel) -> Stock:
+        return Stock(
+            steepness=min(model.steepness, 1.0),
+            sigma_r=getattr(model.recruitment, "sigma", 0) or Stock.model_fields["sigma_r"].default,
+            female_fraction=model.female_fraction,
+            spawning_time=model.spawning_time,
+            harvest=model.harvest,
+            initial="free" if self._fished_before else "unfished",
+        )
+
+
+def _with_total(by_area: Array) -> Array:
+    return np.concatenate([by_area, by_area.sum(axis=1, keepdims=True)], axis=1)
+
+
+def _as_told(gear: Gear, plan: FleetSampling) -> Fleet:
+    domed = gear.selectivity[-1] < 0.9 * gear.selectivity.max()
+    return Fleet(
+        name=gear.name,
+        kind=gear.kind,
+        unit=gear.unit,
+        timing=gear.timing,
+        ages=plan.ages,
+        plus_group=plan.plus_group,
+        selectivity="double-logistic" if domed else "logistic",
+    )
+
+
+def _biology(by_year: Sequence[OperatingModel]) -> Biology:
+    distinct = list({id(model): model for model in by_year}.values())
+    positions = [distinct.index(model) for model in by_year]
+
+    def table(name: str) -> Array:
+        return np.array([getattr(model, name) for model in distinct])[positions]
+
+    weight, fecundity = table("weight"), table("scaled_fecundity")
+    own_weights = any(gear.catch_weight is not None for gear in distinct[0].gears)
+    return Biology(
+        weight,
+        table("catch_weight"),
+        table("maturity"),
+        table("natural_mortality"),
+        fecundity=None if np.array_equal(fecundity, weight) else fecundity,
+        fleet_weight=table("gear_weight") if own_weights else None,
+    )
