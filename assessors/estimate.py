@@ -35,6 +35,7 @@ class Estimate:
     recruits: Any = None  # [year]
     recruits_sd: Any = None  # [year]
     fishing_rate: Any = None  # [year] harvest rate or F at the age where it is highest; NaN in the assessment year
+    fishing_rate_sd: Any = None  # [year]
     ssb_by_area: Any = None  # [year, area]
     recruit_shares: Any = None  # [area]
     movement: Any = None  # [age, from area, to area]
@@ -42,8 +43,10 @@ class Estimate:
 
     # The fit, for diagnostics. Areas are the data's, or one for the pooled data.
     fitted_index: Any = None  # [data year, area, fleet]
+    fitted_catch: Any = None  # [data year, area, fleet]; None if every catch was known and taken as exact
     fitted_composition: Any = None  # [data year, area, fleet, age] proportions
     effective_sample_size: Any = None  # [data year, area, fleet] after any reweighting
+    effective_index_sigma: Any = None  # [data year, area, fleet]; None if as given
     terms: Mapping[str, float] = field(default_factory=dict)  # of the objective
     parameters: Mapping[str, float] = field(default_factory=dict)
     covariance: Any = None  # [parameter, parameter]
@@ -79,17 +82,23 @@ def fault(estimate: Any, data: Observations) -> str | None:
     years, ssb, year = estimate.years, estimate.ssb, int(data.years[-1]) + 1
     if np.ndim(years) != 1 or np.shape(ssb) != years.shape or not len(years):
         return f"years has shape {np.shape(years)} and ssb {np.shape(ssb)}; they should be lists of the same length"
-    if years.dtype.kind not in "iuf" or ssb.dtype.kind not in "iuf":
+    if not (_numeric(years) and _numeric(ssb)):
         return "years and ssb should be numbers"
-    if (years % 1 != 0).any() or (np.diff(years) <= 0).any():
+    if not np.isfinite(years).all() or (years % 1 != 0).any() or (years[1:] <= years[:-1]).any():
         return "years should be whole numbers in increasing order"
     if year not in years:
         return f"years run from {years[0]} to {years[-1]}; they should include the assessment year, data.years[-1] + 1"
     if not isinstance(estimate.converged, bool | np.bool_):
         return f"converged is {type(estimate.converged).__name__}; it should be True or False"
-    if estimate.converged and not (ssb.min() >= 0 and ssb.max() < np.inf):
-        return "ssb holds NaN, infinite or negative values; raise, or set converged=False, when a fit fails"
-    return _shape_fault(estimate, data)
+    return _shape_fault(estimate, data) or _type_fault(estimate, data) or _value_fault(estimate)
+
+
+def _numeric(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and values.dtype.kind in "iuf"
+
+
+def _is_number(value: Any) -> bool:
+    return np.ndim(value) == 0 and _numeric(np.asarray(value))
 
 
 def _shape_fault(estimate: Estimate, data: Observations) -> str | None:
@@ -106,16 +115,46 @@ def _shape_fault(estimate: Estimate, data: Observations) -> str | None:
                 "movement": (ages, areas, areas),
                 "selectivity": (fleets, ages),
                 "fitted_index": (seen, areas, fleets),
+                "effective_index_sigma": (seen, areas, fleets),
+                "fitted_catch": (seen, areas, fleets),
                 "effective_sample_size": (seen, areas, fleets),
                 "fitted_composition": (seen, areas, fleets, ages),
             }.get(name, (years,))
             for areas in (len(data.areas), 1)
         ]
-        if values.shape not in by_areas or values.dtype.kind not in "iuf":
+        if values.shape not in by_areas or not _numeric(values):
             return f"{name} has shape {values.shape} and type {values.dtype}; it should be {by_areas[0]} numbers"
+    covariance = estimate.covariance
+    if covariance is not None and not (_numeric(covariance) and covariance.shape == covariance.shape[:1] * 2 != ()):
+        return f"covariance has shape {covariance.shape}; it should be a square matrix of numbers"
+    return None
+
+
+def _type_fault(estimate: Estimate, data: Observations) -> str | None:
     for name in ("objective", "max_gradient", "unfished_ssb", "r0", "steepness"):
-        if not isinstance(getattr(estimate, name), int | float | np.number | None):
+        if getattr(estimate, name) is not None and not _is_number(getattr(estimate, name)):
             return f"{name} should be one number"
-    if not isinstance(estimate.per_recruit, PerRecruit | None):
+    for name in ("terms", "parameters"):
+        if not isinstance(table := getattr(estimate, name), Mapping) or not all(map(_is_number, table.values())):
+            return f"{name} should be a dict with one number for each name"
+    if estimate.per_recruit is None:
+        return None
+    if not isinstance(estimate.per_recruit, PerRecruit):
         return "per_recruit should be an assessors.PerRecruit"
+    for name in ("natural_mortality", "selectivity", "catch_weight", "spawning_output"):
+        if not _numeric(values := getattr(estimate.per_recruit, name)) or values.shape != data.ages.shape:
+            return f"per_recruit.{name} should be a NumPy array with one number for each age"
+    return None
+
+
+def _value_fault(estimate: Estimate) -> str | None:
+    """What a control rule would act on must be possible, unless the fit admits that it failed."""
+    if not estimate.converged:
+        return None
+    for name in ("ssb", "numbers", "unfished_ssb"):
+        if (values := getattr(estimate, name)) is not None and not np.all((values >= 0) & (values < np.inf)):
+            return f"{name} holds NaN, infinite or negative values; raise, or set converged=False, when a fit fails"
+    for name in ("ssb_sd", "recruits_sd"):
+        if (values := getattr(estimate, name)) is not None and (values < 0).any():
+            return f"{name} holds negative values; give NaN where a standard error is unknown"
     return None

@@ -132,9 +132,7 @@ def _through_next_year(table: Array) -> Array:
 
 def _not_modelled(file: AsapFile) -> list[str]:
     """A warning for each feature of the whole model that the file uses and ours lacks."""
-    low, high = file["catch CV"].min(), file["catch CV"].max()
-    cv = f"{low:g}" if low == high else f"{low:g} to {high:g}"
-    found = [f"ASAP fits total catch with a CV of {cv} and a lambda; here catch is taken as exact"]
+    found = []
     used = file["use index flag"] == 1
     for name, meaning in _QUANTITIES.items():
         weights = file[f"{name} lambda"][used] if name == "catchability" else file[f"{name} lambda"]

@@ -58,6 +58,7 @@ def fishery(file: AsapFile, at: int) -> Source:
     if np.isnan(source.catch).any():
         source.warn(f"has a negative or missing catch in {spans(file.years[np.isnan(source.catch)])}; taken as unknown")
     _add_discards(source, file, at)
+    _set_catch_sigma(source, file, at)
     if "ages" in settings:
         source.warn("has a start or end age: its compositions keep to them, but its catch weight is of all ages")
     blocks = file.choice("selectivity blocks", len(file["selectivity"]))
@@ -117,6 +118,15 @@ def _in_range(settings: dict[str, Any], count: int) -> Array:
 def _at_age(values: Array, settings: dict[str, Any]) -> Array:
     """Fish by year and age within a fleet's ages. Negative numbers mark gaps."""
     return np.where((values > 0) & _in_range(settings, values.shape[1]), values, 0)
+
+
+def _set_catch_sigma(source: Source, file: AsapFile, at: int) -> None:
+    cv, weight = file["catch CV"][:, at], file["catch lambda"][at]
+    sigma = log_sd(cv) / math.sqrt(weight) * (cv > 0) if weight > 0 else np.zeros(len(cv))
+    if (exact := (sigma == 0) & (source.catch > 0)).any():
+        source.warn(f"has a catch CV or lambda of 0 in {spans(file.years[exact])}; that catch is taken as exact")
+    periods = [[int(file.years[t]), float(sigma[t])] for t in np.flatnonzero(np.diff(sigma, prepend=-1))]
+    source.settings["catch_sigma"] = periods if len(periods) > 1 else periods[0][1]
 
 
 def _add_discards(source: Source, file: AsapFile, at: int) -> None:

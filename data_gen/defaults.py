@@ -8,7 +8,7 @@ ASAP_STOCK: dict[str, Any] = {"harvest": "baranov", "initial": "free"}
 # ASAP may leave recruitment unpenalised; a deviation of this size hardly constrains it.
 LOOSE_SIGMA_R = 2.0
 
-# Lowestoft files hold no sample sizes, so those below are only where Francis's (2011) reweighting starts.
+# Lowestoft files hold no sample sizes or sigmas, so those below are only where the reweighting starts.
 LOWESTOFT_STOCK: dict[str, Any] = {
     **ASAP_STOCK,
     "steepness": 0.75,
@@ -16,8 +16,11 @@ LOWESTOFT_STOCK: dict[str, Any] = {
     "bias_adjustment": "ramp",
     "composition": "multinomial",
     "reweighting": "francis",
+    "estimate_index_sigma": True,
 }
-LOWESTOFT_FISHERY: dict[str, Any] = {"selectivity": "at-age", "sample_size": 100}
+# Were every gear free to miss old fish, the model could hide any number of them, so the fishery's is flat-topped.
+LOWESTOFT_FISHERY: dict[str, Any] = {"selectivity": "logistic", "sample_size": 100, "catch_sigma": 0.05}
+LOWESTOFT_BLOCK_YEARS = 10  # gear and rules change over the decades that such series span
 LOWESTOFT_SURVEY: dict[str, Any] = {"unit": "numbers", "selectivity": "at-age", "sigma": 0.3, "sample_size": 50}
 LOWESTOFT_ONE_AGE: dict[str, Any] = {"unit": "numbers", "sigma": 0.5}  # noisier than a sum over ages
 LOWESTOFT_SSB: dict[str, Any] = {"sigma": 0.3}

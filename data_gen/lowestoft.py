@@ -32,7 +32,7 @@ def read_lowestoft(catch_file: Path, overrides: Mapping[str, Any]) -> Observatio
     check_size(catch_file.parent, years=len(years), ages=len(ages), fleets=1 + len(surveys))
     schedules = _Schedules(files, years, ages, notes)
     biology, spawning = schedules.biology()
-    configuration = _configuration(surveys, spawning, overrides, place_of(catch_file.parent, overrides))
+    configuration = _configuration(surveys, years, spawning, overrides, place_of(catch_file.parent, overrides))
 
     shape = (len(years), 1, 1 + len(surveys))
     catch, index, composition = np.zeros(shape), np.full(shape, np.nan), np.zeros((*shape, len(ages)))
@@ -84,10 +84,12 @@ def _years(caught: AgeTable, surveys: list[Survey], notes: list[str]) -> Array:
 
 
 def _configuration(
-    surveys: list[Survey], spawning: dict[str, float], overrides: Mapping[str, Any], place: str
+    surveys: list[Survey], years: Array, spawning: dict[str, float], overrides: Mapping[str, Any], place: str
 ) -> Configuration:
     stated: dict[str, Any] = {_FISHERY: {"kind": "fishery"}}
-    assumed = {_FISHERY: defaults.LOWESTOFT_FISHERY}
+    span = defaults.LOWESTOFT_BLOCK_YEARS  # counted back from the end, so that the present block is a full one
+    blocks = sorted(range(int(years[-1]) + 1 - span, int(years[0]) + span // 2, -span))
+    assumed = {_FISHERY: defaults.LOWESTOFT_FISHERY | ({"blocks": blocks} if blocks else {})}
     for survey in surveys:
         stated[survey.name], assumed[survey.name] = lowestoft_surveys.settings(survey)
     settings = override({"female_fraction": 1.0, **spawning, "fleets": stated}, overrides, place)  # SSB is both sexes

@@ -3,12 +3,18 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from operating_models.biology import Array
-from operating_models.settings import Fraction, Positive, Settings, Steepness
+from operating_models.settings import Fraction, NonNegative, Positive, Settings, Steepness
 
 SelectivityForm = Literal["logistic", "double-logistic", "at-age"]
+# One number, or [first year, sigma] for each period. Judged as what was written, so that a message speaks of that.
+CatchSigma = Annotated[
+    Annotated[NonNegative, Tag("[all years]")]
+    | Annotated[tuple[tuple[int, NonNegative], ...], Field(min_length=1), Tag("[by period]")],
+    Discriminator(lambda value: "[by period]" if isinstance(value, list | tuple) else "[all years]"),
+]
 
 
 class Stock(Settings):
@@ -25,6 +31,7 @@ class Stock(Settings):
     deviations_by_area: bool = False
     estimate_mortality: bool = False  # one multiplier on the natural mortality given
     estimate_steepness: bool = False
+    estimate_index_sigma: bool = False  # one multiplier on the sigmas given, for each fleet
     composition: Literal["multinomial", "dirichlet-multinomial"] = "multinomial"
     reweighting: Literal["none", "francis"] = "none"
 
@@ -55,6 +62,7 @@ class Fleet(Settings):
     fixed: tuple[float, ...] | None = None
     blocks: tuple[SelectivityBlock, ...] = ()  # later changes of selectivity; a bare year is a block
     selectivity_by_area: bool = False
+    catch_sigma: CatchSigma = 0.0  # of a fishery's catch, on the log scale; 0: exact
 
     @field_validator("blocks", mode="before")
     @classmethod
@@ -71,6 +79,13 @@ class Fleet(Settings):
         if self.ages and self.ages[0] > self.ages[1]:
             raise ValueError(f"ages should be [youngest, oldest], not {list(self.ages)}")
         return self
+
+    def catch_sigmas(self, years: Array) -> Array:
+        """[year] the sigma of its catch. Years before the first period take that period's."""
+        if not isinstance(self.catch_sigma, tuple):
+            return np.full(len(years), self.catch_sigma)
+        starts, sigmas = np.array(sorted(self.catch_sigma)).T
+        return sigmas[np.searchsorted(starts[1:], years, side="right")]
 
     def grouping(self, ages: Array) -> Array:
         """[age, age recorded] 1 where this fleet records a fish of the one age as the other."""

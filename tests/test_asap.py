@@ -53,7 +53,8 @@ def test_configuration(read):
     assert (autumn.timing, autumn.unit, autumn.ages) == (0.75, "weight", None)
     a50, width = autumn.fixed
     np.testing.assert_allclose(logistic(data.ages, a50, a50 + width), 1 / (1 + np.exp(1.5 - data.ages)))
-    assert sum(note.startswith("Warning") for note in data.notes) == 1  # that catch is exact
+    assert not noted(data, "Warning")
+    assert data.fleets[0].catch_sigma == pytest.approx(np.sqrt(np.log1p(0.05**2)))
 
 
 def test_lambdas_divide_variances(read):
@@ -142,6 +143,7 @@ def test_a_file_without_names_or_projection_years(read):
         ({"scale phase": "-1"}, "holds the unexploited stock size"),
         ({"recruitment CV": "0.1 0.5 0.5 0.5"}, "recruitment CV changes"),
         ({"recruitment lambda": "0"}, "unpenalised"),
+        ({"catch lambda": "0 1"}, "taken as exact"),
         ({"ignore guesses": "1"}, "ignores its guesses"),
         ({"project": "1"}, "projections"),
         ({"MCMC": "1"}, "MCMC"),

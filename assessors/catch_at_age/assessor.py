@@ -89,7 +89,8 @@ class MultiArea(CatchAtAge):
             fit.x[:], fit.inverse[:], fit.model.vector.start[:] = best, inverse, start
             fit.model.vector.variable[:] = variables
             fit.hold(parameter, value)
-            fit.search()
+            fit.make_feasible()
+            fit.settle()
             estimates.append(results.estimate(fit))
         return estimates
 
@@ -132,8 +133,11 @@ def _sum(parts: Sequence[Estimate], data: Observations) -> Estimate:
     def stacked(name: str) -> Any:
         return np.array([getattr(part, name) for part in parts])
 
-    def joined(name: str) -> Any:
-        return np.concatenate([getattr(part, name) for part in parts], axis=1)
+    def joined(name: str, given: Any = None) -> Any:
+        values = [getattr(part, name) for part in parts]
+        if all(own is None for own in values):
+            return None
+        return np.concatenate([given[:, [r]] if own is None else own for r, own in enumerate(values)], axis=1)
 
     measured, first = all(part.covariance is not None for part in parts), parts[0]
     ssb, r0, named = stacked("ssb"), stacked("r0"), list(zip(data.areas, parts, strict=True))
@@ -162,6 +166,8 @@ def _sum(parts: Sequence[Estimate], data: Observations) -> Estimate:
         fitted_index=joined("fitted_index"),
         fitted_composition=joined("fitted_composition"),
         effective_sample_size=joined("effective_sample_size"),
+        effective_index_sigma=joined("effective_index_sigma"),
+        fitted_catch=joined("fitted_catch", data.catch),
         terms={term: sum(part.terms[term] for part in parts) for term in first.terms},
         parameters={f"{area}: {name}": value for area, part in named for name, value in part.parameters.items()},
         covariance=block_diag(*(part.covariance for part in parts)) if measured else None,

@@ -6,13 +6,15 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.linalg import lapack
 
-from assessors.catch_at_age import objective
-from assessors.catch_at_age.likelihood import FLOOR
+from assessors.catch_at_age import objective, weighting
 from assessors.catch_at_age.problem import Problem
 from assessors.catch_at_age.structures import CATCH_NOT_TAKEN, LOG_R0
+from data_gen import Observations
 from operating_models.biology import Array
+from operating_models.settings import InputError
 
 GRADIENT_TOLERANCE = 1e-3
+NEARLY_EXACT = 0.01  # the sigma of catch in a last resort
 _DIFFERENCE = 1e-7  # for the Hessian, by differences of exact gradients
 _LARGEST_SCALE_SD = 10.0  # of ln R0: beyond it, the data have not fixed the size of the stock
 
@@ -26,8 +28,12 @@ class Fit:
         self.inverse = _first_inverse(problem)
         self.value, self.evaluations = math.inf, 0
         self.covariance: Array | None = None  # set by `measure`, if the Hessian is positive definite
-        self.series_sd: Array | None = None  # [SSB or recruits, year]
-        self.measured = False
+        self.series_sd: Array | None = None  # [SSB or recruits or fishing rate, year]
+        self.measured, self.note = False, ""
+
+    def afresh(self, data: Observations | None = None) -> "Fit":
+        """A new search with the same options, on the same data or others."""
+        return Fit(Problem(data or self.problem.data, len(self.model.design.age_ramp) > 0))
 
     @property
     def parameters(self) -> Array:
@@ -65,26 +71,45 @@ class Fit:
         self.evaluations += evaluations
         self.covariance, self.series_sd, self.measured = None, None, False
 
+    def settle(self) -> bool:
+        """Search, and say whether the gradient vanished."""
+        self.search()
+        if self.value < math.inf and not np.abs(self.gradient).max() < GRADIENT_TOLERANCE:
+            self.measure(False)  # a true Hessian often frees a search that has stalled
+            self.search(300)
+            return bool(np.abs(self.gradient).max() < GRADIENT_TOLERANCE)
+        return self.value < math.inf
+
     def make_feasible(self) -> None:
         """Raise R0 until the stock can bear its catches: a search that starts from a collapse is often lost."""
+        catches = self.model.samples.catches
+        if self.model.vector.variable[LOG_R0] < 0:  # held
+            return
+        if len(catches) and catches[:, 1].any():  # at given rates, catch is in proportion to R0
+            self.search(0)
+            self.x[LOG_R0] += np.nan_to_num(np.average(catches[:, 0] - catches[:, 2], weights=catches[:, 1]))
         for _ in range(12):
             self.search(0)
             if self.value < math.inf and self.model.work.terms[CATCH_NOT_TAKEN] == 0:
                 return
+            if not self.model.fishery.catch.any():  # no rate depends on R0
+                return
             self.x[LOG_R0] += 0.5
 
-    def measure(self) -> None:
-        """Find the covariance from the Hessian, and standard errors by the delta method."""
-        count = len(self.x)
-        gradients, series = np.empty((count + 1, count)), np.empty((count + 1, 2, len(self.problem.data.years) + 1))
+    def measure(self, with_series: bool = True) -> None:
+        """Find the covariance from the Hessian, and the standard errors of the series by the delta method."""
+        count, years = len(self.x), len(self.problem.data.years) + 1
+        gradients, series = np.empty((count + 1, count)), np.empty((count + 1, 3, years * with_series))
         objective.nudge(self.model, self.x, _DIFFERENCE, gradients, series)
         self.evaluations += count + 1
         hessian = (gradients[:-1] - gradients[-1]) / (2 * _DIFFERENCE)
         self.covariance, self.measured = _inverse(hessian + hessian.T), True
         if self.covariance is not None:
-            slopes = (series[:-1] - series[-1]).reshape(count, -1) / _DIFFERENCE
-            self.series_sd = np.sqrt(np.abs((slopes * (self.covariance @ slopes)).sum(axis=0))).reshape(2, -1)
             self.inverse = self.covariance.copy()
+        if self.covariance is not None and with_series:
+            slopes = (series[:-1] - series[-1]).reshape(count, -1) / _DIFFERENCE
+            self.series_sd = np.sqrt(np.abs((slopes * (self.covariance @ slopes)).sum(axis=0))).reshape(3, -1)
+            self.series_sd[2, -1] = np.nan
 
     def trouble(self) -> str:
         """Why this is not a converged fit; empty if it is one."""
@@ -93,7 +118,7 @@ class Fit:
         if not (largest := np.abs(self.gradient).max()) < GRADIENT_TOLERANCE:
             name = list(self.problem.parameters.variables)[np.abs(self.gradient).argmax()]
             return f"the gradient is {largest:.2g}, for {name}"
-        if not self.model.fishery.catch.any():
+        if not self.problem.largest_catch:
             return "there is no catch, so nothing sets the size of the stock"
         if self.measured and self.covariance is None:
             return "the Hessian is not positive definite"
@@ -103,38 +128,42 @@ class Fit:
 
     def finish(self, uncertainty: bool) -> None:
         """From `x` to the final fit, with whatever reweighting and bias adjustment the stock asks for."""
-        self.search()
-        if self.problem.stock.reweighting == "francis":
-            self._reweight()
-        if self.problem.stock.bias_adjustment == "ramp" and self.value < math.inf:
+        stock, settled = self.problem.stock, self.settle()
+        if settled and (stock.reweighting == "francis" or stock.estimate_index_sigma):
+            settled = self._reweight()
+        if settled and stock.bias_adjustment == "ramp":
             self._ramp()
-        if self.value < math.inf and not np.abs(self.gradient).max() < GRADIENT_TOLERANCE:
-            self.measure()  # a true Hessian often frees a search that has stalled
-            self.search()
-        if uncertainty and self.value < math.inf:
+        # The gradient also vanishes as the stock grows without limit, so a hint of that is checked in any case.
+        if (uncertainty or self.inverse[LOG_R0, LOG_R0] > 4) and self.value < math.inf:
             self.measure()
 
     def _ramp(self) -> None:
         """Adjust each deviation as far as the data inform it (Methot and Taylor 2011), and fit again."""
-        self.measure()
+        self.measure(False)
         if self.covariance is None:
             return
         design, drawn, variance = self.model.design, self.problem.drawn, self.problem.stock.sigma_r**2
         variables = self.model.vector.variable[design.layout.deviations :].reshape(design.bias.shape)[drawn]
         design.bias[drawn] = np.clip(variance - self.covariance.diagonal()[variables], 0, variance) / 2
-        self.search()
+        self.settle()
 
-    def _reweight(self) -> None:
-        """Scale each fleet's sample sizes to the scatter of its mean ages (Francis 2011, TA1.8), until they settle."""
-        problem = self.problem
-        for _ in range(6):
-            if not self.value < math.inf:
-                return
-            multipliers = _francis_multipliers(problem)
-            if np.abs(np.log(multipliers / problem.multipliers)).max() < 0.05:
-                return
-            problem.weigh(multipliers)
-            self.search()
+    def _reweight(self) -> bool:
+        """Weigh each fleet's data by their scatter about the fit, and fit again, until the weights settle."""
+        problem, precision = self.problem, self.model.samples.index_precision
+        given, gear, weights = precision.copy(), self.model.samples.where[:, 2], np.ones((2, len(problem.fleets)))
+        for _ in range(12):
+            before = weights.copy()
+            if problem.stock.reweighting == "francis":
+                weights[0] = weighting.of_ages(problem)
+            if problem.stock.estimate_index_sigma:
+                weights[1] = weighting.of_indices(problem, given)
+            if np.abs(np.log(weights / before)).max() < 0.02:
+                break
+            problem.weigh(weights[0])
+            precision[:] = given * weights[1, gear]
+            if not self.settle():
+                return False
+        return True
 
 
 def fit_with_restarts(first: Fit, uncertainty: bool, restarts: int) -> Fit:
@@ -142,10 +171,12 @@ def fit_with_restarts(first: Fit, uncertainty: bool, restarts: int) -> Fit:
     first.make_feasible()
     first.finish(uncertainty)
     best = first
-    for attempt in range(restarts if first.model.fishery.catch.any() else 0):
+    for attempt in range(restarts if first.problem.largest_catch else 0):
         if not best.trouble():
             break
-        fit = Fit(Problem(first.problem.data, len(first.model.design.age_ramp) > 0))
+        if attempt == 0 and first.model.fishery.catch.any() and (fit := _by_way_of_rates(first, uncertainty)):
+            return fit
+        fit = first.afresh()
         fit.scatter(np.random.default_rng(attempt), 0.1 + 0.2 * attempt)
         fit.x[LOG_R0] += (1, -1, 2)[attempt % 3]
         fit.make_feasible()
@@ -155,16 +186,27 @@ def fit_with_restarts(first: Fit, uncertainty: bool, restarts: int) -> Fit:
     return best
 
 
-def _francis_multipliers(problem: Problem) -> Array:
-    ages, multipliers = problem.data.ages, np.ones(len(problem.fleets))
-    expected, observed = problem.model.work.proportions - FLOOR, np.maximum(problem.observed - FLOOR, 0)
-    mean = expected @ ages
-    residuals = (observed @ ages - mean) / np.sqrt(np.maximum(expected @ ages**2 - mean**2, 1e-12) / problem.sizes)
-    for gear in range(len(multipliers)):
-        own = residuals[problem.aged_gear == gear]
-        if len(own) >= 5:  # fewer give no usable variance
-            multipliers[gear] = 1 / np.clip(own.var(ddof=1), 0.1, 1000)
-    return multipliers
+def _by_way_of_rates(failed: Fit, uncertainty: bool) -> Fit | None:
+    """A converged fit, if making the fishing rates parameters leads to one.
+
+    Under years of heavy fishing, exact catches magnify any change in the early stock until no search can settle.
+    """
+    data = failed.problem.data
+    fleets = tuple(fleet.replace(catch_sigma=fleet.catch_sigma or NEARLY_EXACT) for fleet in data.fleets)
+    try:
+        loose = failed.afresh(data.replace(fleets=fleets))
+    except InputError:  # too many parameters
+        return None
+    loose.make_feasible()
+    loose.finish(uncertainty)
+    if loose.trouble():
+        return None
+    exact = failed.afresh()
+    exact.move_to(dict(zip(loose.problem.parameters.variables, loose.parameters, strict=True)), loose.inverse)
+    exact.make_feasible()
+    exact.finish(uncertainty)
+    loose.note = f"no fit with exact catches converged, so they were given a sigma of {NEARLY_EXACT}"
+    return loose if exact.trouble() else exact
 
 
 def _inverse(hessian: Array) -> Array | None:

@@ -64,7 +64,7 @@ def _catch_equations(t: int, r: int, fishery: Fishery, arrays: Arrays, state: St
 @kernel
 def _solve_baranov(t: int, r: int, fishery: Fishery, arrays: Arrays, state: State, work: Work) -> None:
     """Newton's method from below, to rounding error, so that the rates are smooth functions of the parameters."""
-    asked, steps, solved = state.asked[t, r], work.unknowns[: state.asked.shape[2]], False
+    asked, steps, solved = state.asked[t, r], work.unknowns[: state.asked.shape[2]], total(fishery.catch[t, r]) == 0
     natural, fishing, survival = arrays.survival[own(arrays.survival, t)], state.fishing[t, r], work.survival[t, r]
     for _ in range(50):
         _fishing(t, r, fishery, arrays, state)
@@ -134,7 +134,7 @@ def harvest_back(
     for f in range(len(asked)):
         d_asked[f] += share * dot(d_fishing, arrays.selectivity[curve[f]]) + d_total
         add(d_arrays.selectivity[curve[f]], share * asked[f], d_fishing)
-    if not fishery.pulse:
+    if not fishery.pulse and total(fishery.catch[t, r]) > 0:
         _solve_baranov_back(t, r, fishery, arrays, state, work, d_arrays, d_state)
         return
     for f in range(len(asked)):

@@ -55,6 +55,33 @@ def catch_not_taken(pulse: bool, asked: Array, d_asked: Array) -> float:
 
 
 @large_kernel
+def catches(
+    rates: Array,
+    table: Array,
+    fishery: Fishery,
+    arrays: Arrays,
+    state: State,
+    work: Work,
+    d_arrays: Arrays,
+    d_state: State,
+) -> float:
+    """Lognormal, for catches whose rates are parameters. `table` is `Samples.catches`."""
+    term, fish = 0.0, work.by_age[0]
+    for i in range(len(rates)):
+        t, r, f = rates[i, 0], rates[i, 1], rates[i, 2]
+        curve, rate = fishery.curve[t, r, f], state.asked[t, r, f]
+        see(t, r, curve, fishery, arrays, state, work, fish)
+        biomass = dot(fish, fishery.catch_weight[curve]) + 1e-300
+        table[i, 2] = math.log(rate * biomass)
+        pull = table[i, 1] * (table[i, 2] - table[i, 0])
+        term += pull * (table[i, 2] - table[i, 0]) / 2
+        d_state.asked[t, r, f] += pull / rate
+        assign(fish, pull / biomass, fishery.catch_weight[curve])
+        see_back(t, r, curve, fishery, arrays, state, work, fish, d_arrays, d_state)
+    return term
+
+
+@large_kernel
 def observe(samples: Samples, fishery: Fishery, arrays: Arrays, state: State, work: Work) -> None:
     """Set each sample's expected index and, if it has ages, its expected proportions."""
     for s in range(len(samples.where)):

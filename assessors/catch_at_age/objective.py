@@ -6,7 +6,7 @@ from typing import NamedTuple
 from assessors.catch_at_age import likelihood
 from assessors.catch_at_age.arrays import build, build_back
 from assessors.catch_at_age.dynamics import project, project_back
-from assessors.catch_at_age.structures import CATCH_NOT_TAKEN, COMPOSITION, INDEX, PRIORS, Model
+from assessors.catch_at_age.structures import CATCH, CATCH_NOT_TAKEN, COMPOSITION, INDEX, PRIORS, Model, State
 from assessors.catch_at_age.vectors import add, assign, dot, fill, total
 from operating_models.biology import Array
 from operating_models.compiling import entry_point, kernel, large_kernel
@@ -32,6 +32,7 @@ def _objective(model: Model, x: Array, gradient: Array) -> float:
         terms[COMPOSITION] += likelihood.multinomial(samples.counts, work.proportions, work.d_proportions)
     else:
         terms[COMPOSITION] += likelihood.dirichlet_multinomial(samples, work, p[theta:], d_p[theta:])
+    terms[CATCH] = likelihood.catches(design.rates, samples.catches, fishery, arrays, state, work, d_arrays, d_state)
     terms[PRIORS] = likelihood.priors(vector, p, d_p) + likelihood.tied_rates(samples.ties, state.asked, d_state.asked)
     terms[CATCH_NOT_TAKEN] = likelihood.catch_not_taken(fishery.pulse, state.asked, d_state.asked)
 
@@ -126,11 +127,21 @@ def minimise(model: Model, search: Search, tolerance: float, iterations: int) ->
     return value, evaluations
 
 
+@kernel
+def _highest_rate(t: int, state: State) -> float:
+    """The fishing rate at the age where it is highest, over all areas."""
+    highest = 0.0
+    for age in range(state.numbers.shape[2]):
+        fish = state.numbers[t, :, age]
+        highest = max(highest, dot(fish, state.fishing[t, :, age]) / total(fish))
+    return highest
+
+
 @entry_point
 def nudge(model: Model, x: Array, step: float, gradients: Array, series: Array) -> None:
     """Evaluate with each variable moved by `step` in turn, and last at `x` itself.
 
-    `gradients` is [variable + 1, variable]; `series` is [variable + 1, SSB or recruits, year].
+    `gradients` is [variable + 1, variable]; `series` is [variable + 1, SSB or recruits or fishing rate, year].
     """
     state = model.state
     for i in range(len(x) + 1):
@@ -142,3 +153,4 @@ def nudge(model: Model, x: Array, step: float, gradients: Array, series: Array) 
         for year in range(series.shape[2]):
             series[i, 0, year] = state.ssb[year + 1]
             series[i, 1, year] = total(state.numbers[year + 1, :, 0])
+            series[i, 2, year] = _highest_rate(year + 1, state)

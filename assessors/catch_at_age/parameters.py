@@ -104,7 +104,8 @@ def declare_selectivity(
     first: int,
 ) -> int:
     """One pattern, starting from the fleet's `counts` [age] of all years; `first` is the first age. Returns its form."""
-    if fleet.unit == "ssb" and fleet.kind == "survey":
+    one_age = fleet.ages and fleet.ages[0] == fleet.ages[1] and not fleet.plus_group
+    if fleet.kind == "survey" and (fleet.unit == "ssb" or one_age):
         return selectivity.FLAT
     if form != "at-age":
         _declare_limbs(parameters, label, form == "double-logistic", fixed, counts, first)

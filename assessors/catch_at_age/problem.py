@@ -30,6 +30,7 @@ from operating_models.settings import InputError
 
 MAX_VARIABLES = 3000  # the optimiser and the Hessian hold dense matrices
 _RAMP_AGE = 15  # movement stops changing at this age
+_NO_CATCHES = np.empty((0, 3))
 
 
 class Problem:
@@ -42,6 +43,7 @@ class Problem:
         self.fleets = [data.fleets[at] for at in self.order]
         self.fisheries = sum(fleet.kind == "fishery" for fleet in self.fleets)
         self.catch = data.catch[:, :, self.order[: self.fisheries]]
+        self.largest_catch = float(np.fmax(self.catch, 0).sum(axis=(1, 2)).max())
         self.biology = _Biology(data)
         samples = self._samples()
         design, fishery = self._design(samples, movement_by_age)
@@ -50,6 +52,8 @@ class Problem:
                 f"the model would have {len(self.parameters.first):,} parameters, and the limit is {MAX_VARIABLES:,}; "
                 "use fewer areas or selectivity blocks, or deviations that the areas share"
             )
+        if len(design.rates):
+            samples = samples._replace(catches=self._catches(design.rates))
         self.model = _allocate(self.parameters, design, fishery, samples)
         self.weigh(np.ones(len(self.fleets)))
 
@@ -98,8 +102,8 @@ class Problem:
         catchability = np.where(has_index, gear * len(data.areas) + area * (gear < self.fisheries), -1)
         log_index = np.log(np.where(has_index, index[at], 1.0))
         where = np.ascontiguousarray(where + np.array([1, 0, 0]))
-        counts = np.empty(self.observed.shape)
-        return Samples(where, log_index, sigma**-2, catchability, counts, np.empty(1), reading, self._ties())
+        counts, ties = np.empty(self.observed.shape), self._ties()
+        return Samples(where, log_index, sigma**-2, catchability, counts, np.empty(1), reading, ties, _NO_CATCHES)
 
     def _ties(self) -> Array:
         unknown = np.isnan(self.catch)
@@ -113,7 +117,7 @@ class Problem:
         data, stock, parameters = self.data, self.stock, self.parameters
         catch = np.zeros((len(data.years) + 2, *self.catch.shape[1:]))
         np.fmax(self.catch, 0, out=catch[1:-1])
-        declare.declare_stock(parameters, stock, self._log_r0(catch))
+        declare.declare_stock(parameters, stock, self._log_r0())
         shares = len(parameters)
         declare.declare_shares(parameters, data.areas)
         movement, movement_by_age = len(parameters), movement_by_age and len(data.areas) > 1
@@ -137,7 +141,7 @@ class Problem:
         thinning = table[:, 2].copy()
         return design, Fishery(pulse, lag, lowered, catch, curves.of, thinning, f_before, catch_weight, index_weight)
 
-    def _log_r0(self, catch: Array) -> float:
+    def _log_r0(self) -> float:
         """A start at which the largest catch is an eighth of the unfished mature biomass."""
         biology = self.data.biology
         mortality = biology.natural_mortality[0]
@@ -146,10 +150,13 @@ class Problem:
         per_recruit = float(alive @ (biology.maturity[0] * biology.catch_weight[0]))
         if not per_recruit > 0:
             raise InputError(f"biology: no fish of {self.data.years[0]} is both mature and of some weight")
-        return math.log(8 * (catch.sum(axis=(1, 2)).max() or 1.0) / per_recruit)
+        return math.log(8 * (self.largest_catch or 1.0) / per_recruit)
 
     def _declare_rates(self, catch: Array) -> Array:
-        """Rates before the data, shared among an area's fisheries as their first catches are; then unknown ones."""
+        """Rates before the data, shared among an area's fisheries as their first catches are; then unknown ones.
+
+        Last come those of catches with error, which are taken out of `catch`.
+        """
         data, rates = self.data, []
         for r, area in enumerate(data.areas if self.stock.initial != "unfished" else ()):
             fished = catch[:, r].any(axis=1)
@@ -160,9 +167,29 @@ class Problem:
                 self.parameters.add(f"log_initial_rate[{area}]", start, start, 2.0, 10)
         for t, r, f in zip(*np.nonzero(np.isnan(self.catch)), strict=True):
             rates.append((t + 1, r, f))
-            name = f"log_rate[{data.years[t]}, {data.areas[r]}, {self.fleets[f].name}]"
-            self.parameters.add(name, math.log(0.1), math.log(0.1), 3.0, 10)
+            self.parameters.add(self._rate_name(t, r, f), math.log(0.1), math.log(0.1), 3.0, 10)
+        for f, fleet in enumerate(self.fleets[: self.fisheries]):
+            if fleet.catch_sigma and (caught := catch[1:-1, :, f]).any():
+                # A rate near M is one that a stock can bear.
+                usual = min(float(self.biology.mortality.mean()), 0.3) / self.fisheries
+                start = usual * np.sqrt(caught / np.quantile(caught[caught > 0], 0.9))
+                sigmas = fleet.catch_sigmas(data.years)
+                for t, r in np.argwhere(caught * sigmas[:, None]):
+                    rates.append((t + 1, r, f))
+                    self.parameters.add(self._rate_name(t, r, f), math.log(start[t, r]), curvature=sigmas[t] ** -2)
+                    caught[t, r] = 0
         return np.array(rates, np.int64).reshape(-1, 3)
+
+    def _rate_name(self, t: int, r: int, f: int) -> str:
+        return f"log_rate[{self.data.years[t]}, {self.data.areas[r]}, {self.fleets[f].name}]"
+
+    def _catches(self, rates: Array) -> Array:
+        row, area, gear = rates.T
+        caught = self.catch[row - 1, area, gear]
+        sigma = np.array([fleet.catch_sigmas(self.data.years) for fleet in self.fleets])[gear, row - 1]
+        known, table = (row > 0) & (caught > 0), np.zeros(rates.shape)
+        table[known, 0], table[known, 1] = np.log(caught[known]), sigma[known] ** -2
+        return table
 
 
 class _Biology:

@@ -22,7 +22,7 @@ def estimate(fit: Fit) -> Estimate:
     if not trouble and model.work.terms[CATCH_NOT_TAKEN] > 0:
         note = "the fitted stock is too small to give all of the catch in some years"
     else:
-        note = trouble
+        note = trouble or fit.note
     with np.errstate(all="ignore"):  # a failed fit may hold anything
         by_age = numbers.sum(axis=1)
         rate = ((numbers * model.state.fishing[1:]).sum(axis=1) / by_age).max(axis=1)
@@ -40,6 +40,8 @@ def estimate(fit: Fit) -> Estimate:
             recruits=by_age[:, 0].copy(),
             recruits_sd=None if fit.series_sd is None else fit.series_sd[1],
             fishing_rate=rate,
+            fishing_rate_sd=None if fit.series_sd is None else fit.series_sd[2],
+            fitted_catch=_fitted_catch(problem),
             ssb_by_area=model.work.ssb[1:].copy(),
             recruit_shares=model.arrays.shares.copy(),
             movement=model.arrays.movement.transpose(2, 0, 1).copy(),
@@ -90,7 +92,16 @@ def productivity(problem: Problem) -> dict[str, Any]:
     return {"r0": r0, "steepness": steepness, "unfished_ssb": unfished, "per_recruit": schedules}
 
 
-def _fitted(problem: Problem) -> dict[str, Array]:
+def _fitted_catch(problem: Problem) -> Array | None:
+    rates = problem.model.design.rates
+    if not len(rates) or not (own := rates[:, 0] > 0).any():
+        return None
+    (row, area, gear), catch = rates[own].T, problem.data.catch.copy()
+    catch[row - 1, area, np.take(problem.order, gear)] = np.exp(problem.model.samples.catches[own, 2])
+    return catch
+
+
+def _fitted(problem: Problem) -> dict[str, Array | None]:
     samples, work, data = problem.model.samples, problem.model.work, problem.data
     row, area, gear = samples.where.T
     cell, aged = (
@@ -105,7 +116,12 @@ def _fitted(problem: Problem) -> dict[str, Array]:
     if first >= 0:  # Thorson et al. (2017), equation 11
         theta = np.exp(problem.model.arrays.parameters[first + problem.aged_gear])
         sizes[cell[:aged]] = (1 + theta * sizes[cell[:aged]]) / (1 + theta)
+    sigma = None
+    if problem.stock.estimate_index_sigma:
+        sigma = np.full(data.index.shape, np.nan)
+        sigma.flat[cell] = np.where(samples.catchability >= 0, samples.index_precision**-0.5, np.nan)
     return {
+        "effective_index_sigma": sigma,
         "fitted_index": index.reshape(data.index.shape),
         "fitted_composition": composition.reshape(data.age_composition.shape),
         "effective_sample_size": sizes.reshape(data.index.shape),

@@ -13,8 +13,8 @@ from operating_models.compiling import kernel
 
 LOG_R0, LOG_MORTALITY, LOGIT_STEEPNESS = range(3)  # the first parameters
 R0, STEEPNESS, UNFISHED_PER_RECRUIT = range(3)  # Arrays.stock
-TERMS = ("index", "composition", "priors", "catch not taken")  # State.terms
-INDEX, COMPOSITION, PRIORS, CATCH_NOT_TAKEN = range(4)
+TERMS = ("index", "composition", "catch", "priors", "catch not taken")  # Work.terms
+INDEX, COMPOSITION, CATCH, PRIORS, CATCH_NOT_TAKEN = range(5)
 UNFISHED, PULSE, CONTINUOUS, YEARS_MEAN = range(4)  # how fishing has thinned the fish that a curve sees
 
 
@@ -58,7 +58,7 @@ class Fishery(NamedTuple):
     pulse: bool
     lag: int  # years from spawning to recruitment
     equilibrium_recruits: bool  # whether fishing before the data has lowered recruitment
-    catch: Array  # [row, area, fishery]; 0 where there is none or it is not known
+    catch: Array  # [row, area, fishery]; 0 where there is none, or where its rate is a parameter
     curve: Array  # [row, area, gear]
     thinning: Array  # [curve]
     f_before: Array  # [curve, age] the share of the year's fishing that comes before the fish are seen
@@ -77,6 +77,7 @@ class Samples(NamedTuple):
     saturated: Array  # [1] the composition term's constant
     reading: Array  # [gear or 0, true age, age recorded] age ranges and ageing error; empty if there are neither
     ties: Array  # [tie, 3] row, area and fishery whose rate is tied to the next row's
+    catches: Array  # [rate, 3] ln(catch), its precision (0 if it is unknown), and space for the expected ln(catch)
 
 
 class Arrays(NamedTuple):
