@@ -12,6 +12,7 @@ LOOSE_SIGMA_R = 2.0
 LOWESTOFT_STOCK: dict[str, Any] = {
     **ASAP_STOCK,
     "steepness": 0.75,
+    "estimate_steepness": True,  # a guess held fixed would bend the stock's history to suit it
     "sigma_r": 0.8,
     "bias_adjustment": "ramp",
     "composition": "multinomial",
