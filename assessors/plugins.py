@@ -1,29 +1,24 @@
 """Users' code: finding it by name, and carrying it to other processes and machines."""
 
-import ast
-import importlib.abc
-import importlib.util
-import inspect
+import contextlib
+import copy
 import pickle
 import sys
 import sysconfig
-import tokenize
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from hashlib import sha256
 from importlib import metadata
-from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
+from assessors import carried
+from assessors.carried import OUR_PACKAGES as OUR_PACKAGES
 from operating_models.settings import InputError, suggest
-
-OUR_PACKAGES = ("operating_models", "data_gen", "assessors", "mse")
 
 
 def is_file(name: str) -> bool:
@@ -51,22 +46,27 @@ class FromFile:
         path = Path(file).expanduser().resolve()
         if not path.is_file():
             raise InputError(f"{file}: no such file")
-        sources: dict[str, str] = {}
-        _collect("", path, sources)
-        return cls(str(path), name, sources, dict(settings or {}))
+        return cls(str(path), name, carried.collect(path), dict(settings or {}))
 
     def find(self) -> Any:
         """Run the file, once in each process, and return what the name stands for."""
-        module = _run(self.path, tuple(self.sources.items()))
+        try:
+            module = carried.run(Path(self.path), self.sources)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"{self.path}: could not be run: {describe(error)}") from None
         if not hasattr(module, self.name):
             own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
             raise InputError(f"{self.path}: defines no '{self.name}'; {suggest(self.name, own)}")
         return getattr(module, self.name)
 
     def build(self, **changes: Any) -> Any:
-        """An instance, if the name is a class; otherwise the object itself."""
+        """An instance, if the name is a class; otherwise a copy of the object, so that no use of it affects another."""
         found, settings = self.find(), {**self.settings, **changes}
-        return construct(found, settings, f"{self.path}:{self.name}") if isinstance(found, type) or settings else found
+        if isinstance(found, type) or settings:
+            return construct(found, settings, f"{self.path}:{self.name}")
+        with contextlib.suppress(Exception):  # it may hold a lock or a connection, which has to be shared
+            return copy.deepcopy(found)
+        return found
 
 
 def construct(factory: Callable[..., Any], settings: Mapping[str, Any], place: str) -> Any:
@@ -94,14 +94,20 @@ def make(name: str, settings: Mapping[str, Any], built_in: Mapping[str, Callable
     offered = installed(f"fishery_mse.{kind}s")
     if name not in offered:
         raise InputError(f"unknown {kind} '{name}'; {suggest(name, [*built_in, *offered])} (or give FILE.py:CLASS)")
-    return construct(lambda **given: offered[name].load()(**given), settings, f"{kind} '{name}'")
+    try:
+        found = offered[name].load()
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{kind} '{name}': {offered[name].value} could not be imported: {describe(error)}") from None
+    return construct(found, settings, f"{kind} '{name}'") if callable(found) or settings else found
 
 
 def describe(error: BaseException) -> str:
     """An exception in one line, with the last place in users' code that it passed."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if is_users(f.filename)]
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    text = " ".join(str(error).split())[:400]
+    text = ""
+    with contextlib.suppress(Exception):  # even an exception's __str__ is users' code
+        text = " ".join(str(error).split())[:600]
     return (text if isinstance(error, InputError) else f"{type(error).__name__}: {text}".removesuffix(": ")) + place
 
 
@@ -111,15 +117,12 @@ def is_users(file: str) -> bool:
     root, path = Path(__file__).resolve().parent.parent, Path(file).resolve()
     libraries = [Path(sysconfig.get_path("stdlib")).resolve(), *(root / package for package in OUR_PACKAGES)]
     in_library = {"site-packages", "dist-packages"} & set(path.parts) or any(map(path.is_relative_to, libraries))
-    return not in_library and not file.startswith("<frozen")
+    return not in_library and not file.startswith(("<frozen", "<string>")) and not file.endswith((".pyx", ".pxi"))
 
 
 def pack(plugin: Any, place: str) -> bytes:
     """`plugin` as bytes for `unpack`. Code from the user's own modules goes with it, where that can be done."""
-    parts = [plugin, type(plugin), *type(plugin).__mro__, *getattr(plugin, "__dict__", {}).values()]
-    modules = {inspect.getmodule(part) for part in parts} - {None, sys.modules["__main__"]}
-    own = [m for m in modules if m and getattr(m, "__file__", None) and is_users(str(m.__file__))]
-    own = [m for m in own if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    own = [] if isinstance(plugin, FromFile) else _users_modules()
     for by_value in (own, []):
         try:
             for module in by_value:
@@ -136,54 +139,16 @@ def pack(plugin: Any, place: str) -> bytes:
     )
 
 
+def _users_modules() -> list[ModuleType]:
+    """Those that are loaded. Only the parts of them that a plug-in refers to are packed with it."""
+    registered = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    modules = {name: module for name, module in list(sys.modules.items()) if type(module) is ModuleType}
+    files = {name: str(vars(m).get("__file__")) for name, m in modules.items() if m.__name__ == name}
+    sources = {name: file for name, file in files.items() if file.endswith(".py") and "site-packages" not in file}
+    return [modules[name] for name, file in sources.items() if name not in registered and is_users(file)]
+
+
 def unpack(packed: bytes) -> Any:
     """A fresh copy of a plug-in."""
     plugin = pickle.loads(packed)
     return plugin.build() if isinstance(plugin, FromFile) else plugin
-
-
-def _collect(name: str, path: Path, sources: dict[str, str]) -> None:
-    try:
-        with tokenize.open(path) as file:
-            sources[name] = file.read()
-        nodes = list(ast.walk(ast.parse(sources[name], str(path))))
-    except (SyntaxError, ValueError) as error:
-        raise InputError(
-            f"{path}, line {getattr(error, 'lineno', None) or 1}: {getattr(error, 'msg', error)}"
-        ) from None
-    imported = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    for module in imported + [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]:
-        if module not in sources and (beside := path.with_name(f"{module}.py")).is_file():
-            _collect(module, beside, sources)
-
-
-class _Carried(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """Imports the modules that a `FromFile` carries."""
-
-    def __init__(self, path: Path, sources: Mapping[str, str]) -> None:
-        self.path, self.sources = path, sources
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in self.sources else None
-
-    def exec_module(self, module: ModuleType) -> None:
-        beside = module.__name__ in self.sources
-        module.__file__ = str(self.path.with_name(f"{module.__name__}.py") if beside else self.path)
-        exec(compile(self.sources[module.__name__ if beside else ""], module.__file__, "exec"), vars(module))
-
-
-@cache
-def _run(path: str, sources: tuple[tuple[str, str], ...]) -> ModuleType:
-    carried = _Carried(Path(path), dict(sources))
-    for name in carried.sources:
-        if isinstance(getattr(sys.modules.get(name), "__loader__", None), _Carried):
-            del sys.modules[name]  # another plug-in's module of that name, or an older text of this one
-    sys.meta_path.insert(0, carried)
-    sys.path.append(str(Path(path).parent))  # for packages beside the file, which are not carried
-    name = "plugin_" + sha256(repr((path, sources)).encode()).hexdigest()[:12]
-    module = sys.modules[name] = importlib.util.module_from_spec(ModuleSpec(name, carried))
-    try:
-        carried.exec_module(module)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"{path}: could not be run: {describe(error)}") from None
-    return module

@@ -28,7 +28,7 @@ BUILT_IN = {
 }
 
 
-def get(name: str, **settings: Any) -> Assessor:
+def get(name: str, /, **settings: Any) -> Assessor:
     """The assessor called `name`: a built-in one, one that another package installed, or "file.py:Class"."""
     return usable(locate(name, settings), name)
 
@@ -50,7 +50,6 @@ def usable(assessor: Any, name: str) -> Assessor:
 
 def available() -> dict[str, str]:
     """The names that `get` knows, each with a line about it."""
-    others = {name: f"installed: {entry.value}" for name, entry in plugins.installed(ENTRY_POINT_GROUP).items()}
-    return {name: about for name, (_, about) in BUILT_IN.items()} | {
-        k: v for k, v in others.items() if k not in BUILT_IN
-    }
+    offered = plugins.installed(ENTRY_POINT_GROUP)
+    others = {name: f"installed: {entry.value}" for name, entry in offered.items() if name not in BUILT_IN}
+    return {name: about for name, (_, about) in BUILT_IN.items()} | others
