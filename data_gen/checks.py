@@ -64,7 +64,7 @@ def _check_fleet(fleet: Fleet, data: Observations, catch: Array, place: str) -> 
         raise InputError(f'{place}: it has a catch, so needs kind = "fishery"')
     if fleet.ages and not data.ages[0] <= fleet.ages[0] <= fleet.ages[1] <= data.ages[-1]:
         raise InputError(f"{place}: ages = {list(fleet.ages)}, but the stock's ages are {spans(data.ages)}")
-    _check_fixed(fleet.selectivity, fleet.fixed, len(data.ages), place)
+    check_fixed(fleet.selectivity, fleet.fixed, len(data.ages), place)
     for block in fleet.blocks:
         if not data.years[0] < block.first_year <= data.years[-1]:
             raise InputError(
@@ -72,10 +72,11 @@ def _check_fleet(fleet: Fleet, data: Observations, catch: Array, place: str) -> 
                 f"year, so should start from {data.years[0] + 1} to {data.years[-1]}"
             )
         form = block.selectivity or fleet.selectivity
-        _check_fixed(form, block.fixed, len(data.ages), f"{place}, block of {block.first_year}")
+        check_fixed(form, block.fixed, len(data.ages), f"{place}, block of {block.first_year}")
 
 
-def _check_fixed(form: str, fixed: tuple[float, ...] | None, ages: int, place: str) -> None:
+def check_fixed(form: str, fixed: tuple[float, ...] | None, ages: int, place: str) -> None:
+    """Refuse fixed parameters that a form of selectivity cannot have."""
     if fixed is None:
         return
     count, meaning = {

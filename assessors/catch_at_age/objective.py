@@ -12,6 +12,7 @@ from operating_models.biology import Array
 from operating_models.compiling import entry_point, kernel, large_kernel
 
 _LONGEST_STEP = 1.0  # variables are logarithms, logits or ages
+_SHORTEST_STEP = 1e-14  # of the longest: any shorter is lost in rounding
 
 
 @large_kernel
@@ -71,16 +72,20 @@ def _line_search(model: Model, search: Search, value: float) -> tuple[float, flo
     direction, trial, trial_gradient = search.scratch[0], search.scratch[1], search.scratch[2]
     slope, longest = dot(search.gradient, direction), _LONGEST_STEP / _largest(direction)
     step, shortened = min(1.0, longest), False
+    # The composition term is a small difference of large sums, and has their rounding error.
+    rounding = 1e-11 * (1 + abs(value)) + 1e-13 * abs(model.samples.saturated[0])
     for calls in range(1, 30):
         assign(trial, 1.0, search.x)
         add(trial, step, direction)
         reached = _objective(model, trial, trial_gradient)
         new_slope = dot(trial_gradient, direction)
         # Near the minimum the fall is lost in rounding, but the slope still tells (Hager and Zhang 2005).
-        level = reached <= value + 1e-11 * (1 + abs(value)) and new_slope < -0.9 * slope
+        level = reached <= value + rounding and new_slope < -0.9 * slope
         if not (reached <= value + 1e-4 * step * slope or level):
             vertex = -slope * step / (2 * (reached - value - slope * step))
             step, shortened = step * (min(vertex, 0.5) if vertex > 0.05 else 0.05), True
+            if step < _SHORTEST_STEP * longest:
+                break
         elif new_slope > 0.9 * slope or shortened or step >= longest:
             return step, reached, calls
         else:

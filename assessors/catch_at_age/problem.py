@@ -25,12 +25,13 @@ from assessors.catch_at_age.structures import (
     Work,
 )
 from data_gen import Fleet, Observations, SelectivityBlock
+from data_gen.checks import check_fixed
 from operating_models.biology import Array, share_taken_by
 from operating_models.settings import InputError
 
 MAX_VARIABLES = 3000  # the optimiser and the Hessian hold dense matrices
 _RAMP_AGE = 15  # movement stops changing at this age
-_NO_CATCHES = np.empty((0, 3))
+_NO_TIES, _NO_CATCHES = np.empty((0, 3), np.int64), np.empty((0, 3))
 
 
 class Problem:
@@ -53,7 +54,7 @@ class Problem:
                 "use fewer areas or selectivity blocks, or deviations that the areas share"
             )
         if len(design.rates):
-            samples = samples._replace(catches=self._catches(design.rates))
+            samples = samples._replace(ties=self._ties(design.rates), catches=self._catches(design.rates))
         self.model = _allocate(self.parameters, design, fishery, samples)
         self.weigh(np.ones(len(self.fleets)))
 
@@ -102,16 +103,15 @@ class Problem:
         catchability = np.where(has_index, gear * len(data.areas) + area * (gear < self.fisheries), -1)
         log_index = np.log(np.where(has_index, index[at], 1.0))
         where = np.ascontiguousarray(where + np.array([1, 0, 0]))
-        counts, ties = np.empty(self.observed.shape), self._ties()
-        return Samples(where, log_index, sigma**-2, catchability, counts, np.empty(1), reading, ties, _NO_CATCHES)
+        counts = np.empty(self.observed.shape)
+        return Samples(where, log_index, sigma**-2, catchability, counts, np.empty(1), reading, _NO_TIES, _NO_CATCHES)
 
-    def _ties(self) -> Array:
-        unknown = np.isnan(self.catch)
-        if not unknown.any():
-            return np.empty((0, 3), np.int64)
-        fished = self.catch != 0
-        ties = np.argwhere(fished[:-1] & fished[1:] & (unknown[:-1] | unknown[1:]))
-        return np.ascontiguousarray(ties + np.array([1, 0, 0]))
+    def _ties(self, rates: Array) -> Array:
+        """A rate that no catch informs is tied to its neighbours. That of the years before the data is one."""
+        catch = np.concatenate([np.zeros_like(self.catch[:1]), self.catch])
+        catch[tuple(rates[rates[:, 0] == 0].T)] = np.nan
+        fished, unknown = catch != 0, np.isnan(catch)
+        return np.ascontiguousarray(np.argwhere(fished[:-1] & fished[1:] & (unknown[:-1] | unknown[1:])))
 
     def _design(self, samples: Samples, movement_by_age: bool) -> tuple[Design, Fishery]:
         data, stock, parameters = self.data, self.stock, self.parameters
@@ -235,6 +235,7 @@ class _Curves:
             for r, area in enumerate(data.areas if by_area else [""]):
                 first, label = len(parameters), f"{name}, {area}" if by_area else name
                 form, share = block.selectivity or fleet.selectivity, len(blocks) * (len(data.areas) if by_area else 1)
+                check_fixed(form, block.fixed, len(data.ages), f"'{fleet.name}'")
                 code = declare.declare_selectivity(
                     parameters, label, fleet, form, block.fixed, counts / share, int(data.ages[0])
                 )
@@ -277,6 +278,8 @@ def _check(data: Observations) -> None:
     for at, fleet in enumerate(data.fleets):
         if fleet.unit == "ssb" and fleet.kind == "survey" and data.sample_size[:, :, at].any():
             raise InputError(f"'{fleet.name}' is an index of SSB, which has no selectivity, so it cannot have ages")
+        if fleet.ages and not data.ages[0] <= fleet.ages[0] <= fleet.ages[1] <= data.ages[-1]:
+            raise InputError(f"'{fleet.name}': ages = {list(fleet.ages)}, which go beyond those of the stock")
 
 
 def _reading(data: Observations, fleets: list[Fleet]) -> tuple[Array, Array]:
