@@ -154,7 +154,7 @@ def _value_fault(estimate: Estimate) -> str | None:
     for name in ("ssb", "numbers", "unfished_ssb"):
         if (values := getattr(estimate, name)) is not None and not np.all((values >= 0) & (values < np.inf)):
             return f"{name} holds NaN, infinite or negative values; raise, or set converged=False, when a fit fails"
-    for name in ("ssb_sd", "recruits_sd"):
+    for name in ("ssb_sd", "recruits_sd", "fishing_rate_sd"):
         if (values := getattr(estimate, name)) is not None and (values < 0).any():
             return f"{name} holds negative values; give NaN where a standard error is unknown"
     return None

@@ -104,7 +104,9 @@ def make(name: str, settings: Mapping[str, Any], built_in: Mapping[str, Callable
 def describe(error: BaseException) -> str:
     """An exception in one line, with the last place in users' code that it passed."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if is_users(f.filename)]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    # Code that cloudpickle has carried may have lost its file's name.
+    places = [f" ({f.name if f.filename[:1] == '<' else Path(f.filename).name}, line {f.lineno})" for f in frames]
+    place = "".join(places[-1:])
     text = ""
     with contextlib.suppress(Exception):  # even an exception's __str__ is users' code
         text = " ".join(str(error).split())[:600]

@@ -93,7 +93,7 @@ class _Model:
             raise InputError(f"surplus-production: fleets: unknown fleet '{name}'; {suggest(name, names)}")
         wanted = np.isin(names, names if self.options.fleets is None else self.options.fleets)
         self.seen = (data.index[:, 0] > 0) & wanted  # [year, fleet]
-        self.used = self.seen.any(axis=0)
+        self.used: Array = self.seen.sum(axis=0) > 0
         self.freedom = int(self.seen.sum() - self.used.sum())  # each index has its catchability
         if self.freedom < 1:
             raise InputError("surplus-production: it needs an index of abundance with values in two years or more")
@@ -149,7 +149,7 @@ class _Model:
     def starts(self) -> list[Array]:
         """For a slow stock and a fast one, the best of a range of sizes. The objective often has a valley for each."""
         depletion = [self.priors[2][0]] if self.size == 3 else []
-        sizes = np.linspace(*self.bounds[:, 1], 20)[1:-1]
+        sizes = np.linspace(self.bounds[0, 1], self.bounds[1, 1], 20)[1:-1]
         grids = [[np.clip([np.log(r), size, *depletion], *self.bounds) for size in sizes] for r in (0.1, 0.6)]
         return [min(grid, key=lambda x: np.square(self.residuals(x)).sum()) for grid in grids]
 
