@@ -55,7 +55,11 @@ class Estimate:
         values = vars(self)
         for name in _ARRAYS:
             if values[name] is not None and type(values[name]) is not np.ndarray:
-                values[name] = np.asarray(values[name], None if name == "years" else float)
+                values[name] = (
+                    np.asarray(values[name])
+                    if name == "years"
+                    else np.ma.filled(np.ma.asarray(values[name], float), np.nan)
+                )
 
     @property
     def depletion(self) -> Array:

@@ -82,14 +82,17 @@ class Sampler:
         self.sampling, self.first_year = sampling, model.first_year
         if sampling.first_year is not None:
             self.first_year = sampling.first_year
-        self._plans = [sampling.fleets.get(gear.name, FleetSampling()) for gear in model.gears]
-        self._fleets = tuple(_as_told(gear, plan) for gear, plan in zip(model.gears, self._plans, strict=True))
+        self._plans = [self.plan(gear.name) for gear in model.gears]
+        self.fleets = tuple(_as_told(gear, plan) for gear, plan in zip(model.gears, self._plans, strict=True))
         self._reading = ageing_error(model.ages, sampling.ageing_cv) if sampling.ageing_cv else None
         self._strata = sampling.density and sampling.density.strata(model)
         self._years: list[_Year] = []
         self._models: list[Sequence[OperatingModel]] = []  # [year][row or 1]
         self._fished_before = model.initial_numbers is not None
         self.density_ratios: list[Array] = []  # [year][row]
+
+    def plan(self, fleet: str) -> FleetSampling:
+        return self.sampling.fleets.get(fleet) or FleetSampling()
 
     def needs_ages(self, year: int) -> bool:
         """Whether `record` will need that year's `Truth.seen`."""
@@ -130,7 +133,7 @@ class Sampler:
             into.catch[:] = _with_total(catch * draws.lognormal(f"catch of {gear.name}", year, plan.catch_sigma, areas))
         if due and plan.index_sigma is not None:
             weights = np.array([m.gear_weight[at] if gear.unit == "weight" else m.ages**0 for m in simulator.models])
-            amount = (seen * (weights * self._fleets[at].grouping(model.ages).sum(axis=1))[:, None]).sum(axis=2)
+            amount = (seen * (weights * self.fleets[at].grouping(model.ages).sum(axis=1))[:, None]).sum(axis=2)
             error = draws.lognormal(f"index of {gear.name}", year, plan.index_sigma, areas)
             if gear.kind == "fishery":
                 effort = model.grid.by_area(truth.effort[:, model.fisheries.index(at)])
@@ -142,7 +145,7 @@ class Sampler:
             into.ages[:] = self._age_samples(at, _with_total(seen), draws, year)
 
     def _age_samples(self, at: int, fish: Array, draws: Draws, year: int) -> Array:
-        plan, fleet, areas = self._plans[at], self._fleets[at], fish.shape[1] - 1
+        plan, fleet, areas = self._plans[at], self.fleets[at], fish.shape[1] - 1
         if self._reading is not None:
             fish = np.einsum("rza,ab->rzb", fish, self._reading)
         if fleet.ages:
@@ -175,16 +178,17 @@ class Sampler:
         def part(names: tuple[str, ...], columns: slice, whole_range: Observations | None) -> Observations:
             catch, index, sigma, ages, size = (values[:, columns] for values in series)
             return Observations(
-                years, now.ages, names, self._fleets, stock, biology, catch, index, sigma, ages, size,
+                years, now.ages, names, self.fleets, stock, biology, catch, index, sigma, ages, size,
                 self._reading, whole_range,
             )  # fmt: skip
 
         return part(areas, slice(-1), part(("all",), slice(-1, None), None) if len(areas) > 1 else None)
 
     def _stock(self, model: OperatingModel) -> Stock:
+        cv, sigma = getattr(model.recruitment, "recruitment_cv", None), getattr(model.recruitment, "sigma", 0)
         return Stock(
             steepness=min(model.steepness, 1.0),
-            sigma_r=getattr(model.recruitment, "sigma", 0) or Stock.model_fields["sigma_r"].default,
+            sigma_r=np.sqrt(np.log1p(cv**2)) if cv else sigma or Stock.model_fields["sigma_r"].default,
             female_fraction=model.female_fraction,
             spawning_time=model.spawning_time,
             harvest=model.harvest,

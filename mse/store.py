@@ -1,13 +1,16 @@
 """Results files: NetCDF-4 that any NetCDF reader opens."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from operating_models.settings import InputError
+
+if TYPE_CHECKING:  # workers import this module, and never need xarray
+    import xarray as xr
 
 FORMAT_VERSION = 1
 
@@ -20,7 +23,7 @@ def package_version() -> str:
         return "unknown"
 
 
-def stamp(dataset: xr.Dataset, kind: str, title: str, **attributes: Any) -> xr.Dataset:
+def stamp(dataset: "xr.Dataset", kind: str, title: str, **attributes: Any) -> "xr.Dataset":
     """Add the global attributes that every results file has. `kind` says what the file holds."""
     return dataset.assign_attrs(
         Conventions="CF-1.11",
@@ -44,7 +47,7 @@ def check_writable(path: str | Path) -> None:
         raise InputError(f"{path}: the folder {path.parent} cannot be written to")
 
 
-def write(dataset: xr.Dataset, path: str | Path) -> None:
+def write(dataset: "xr.Dataset", path: str | Path) -> None:
     """Save `dataset`, compressed. The file appears whole or not at all."""
     check_writable(path)
     path = Path(path)
@@ -67,16 +70,32 @@ def write(dataset: xr.Dataset, path: str | Path) -> None:
         partial.unlink(missing_ok=True)
 
 
-def load(path: str | Path) -> xr.Dataset:
+def load(path: str | Path) -> "xr.Dataset":
     """Read a results file into memory."""
+    with _opened(path) as dataset:
+        return dataset.load()
+
+
+def attributes(path: str | Path) -> dict[Any, Any]:
+    """The global attributes of a results file."""
+    with _opened(path) as dataset:
+        return dict(dataset.attrs)
+
+
+@contextmanager
+def _opened(path: str | Path) -> Iterator["xr.Dataset"]:
+    import xarray as xr
+
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file")
     try:
-        dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+        with xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as dataset:
+            if "format_version" not in dataset.attrs or "kind" not in dataset.attrs:
+                raise InputError(f"{path}: is not a results file of fishery-mse (it has no format_version or kind)")
+            if (version := dataset.attrs["format_version"]) > FORMAT_VERSION:
+                raise InputError(f"{path}: has format version {version}; upgrade fishery-mse to read it")
+            yield dataset
+    except InputError:
+        raise
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{path}: is not a readable NetCDF file ({error})") from None
-    if "format_version" not in dataset.attrs or "kind" not in dataset.attrs:
-        raise InputError(f"{path}: is not a results file of fishery-mse (it has no format_version or kind)")
-    if dataset.attrs["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{path}: has format version {dataset.attrs['format_version']}; upgrade fishery-mse to read it")
-    return dataset

@@ -12,6 +12,7 @@ from operating_models.fishing import Fishing
 from operating_models.model import OperatingModel
 from operating_models.settings import InputError
 from operating_models.simulator import Simulator
+from operating_models.truth import Truth
 
 
 def project(model: OperatingModel, effort: Array) -> Array:
@@ -57,6 +58,7 @@ class ReferencePoints(NamedTuple):
     ssb_msy: float
     effort_msy: float
     rate_msy: float  # the fishing rate that would take MSY from the stock at rest, if it were well mixed
+    harvest_rate_msy: float  # catch over the selected biomass before fishing
     spr_msy: float
     ssb_unfished: float
     numbers: Array  # [age, cell] at that equilibrium
@@ -68,10 +70,11 @@ def reference_points(model: OperatingModel) -> ReferencePoints:
     mixed = model.per_recruit()
     catchability = float(model.effort_shares @ [model.gears[at].catchability for at in model.fisheries])
     guess = mixed.msy(model.steepness).rate * model.grid.cells / catchability
-    effort = _peak(lambda efforts: _at_rest(open_sea, efforts)[0], guess)
-    catch, ssb, numbers = (values[0] for values in _at_rest(open_sea, np.array([effort])))
-    spr = ssb / numbers[0].sum() / (model.unfished_ssb / model.r0)
-    return ReferencePoints(catch, ssb, effort, mixed.rate_at_spr(spr), spr, model.unfished_ssb, numbers)
+    effort = _peak(lambda efforts: _at_rest(open_sea, efforts)[0].catch.sum(axis=(1, 2)), guess)
+    truth, (numbers,) = _at_rest(open_sea, np.array([effort]))
+    catch, ssb, unfished = float(truth.catch.sum()), float(truth.ssb[0]), model.unfished_ssb
+    spr, harvest_rate = ssb / numbers[0].sum() / (unfished / model.r0), float(truth.harvest_rate(model)[0])
+    return ReferencePoints(catch, ssb, effort, mixed.rate_at_spr(spr), harvest_rate, spr, unfished, numbers)
 
 
 def _peak(catch_at: Callable[[Array], Array], guess: float) -> float:
@@ -89,8 +92,8 @@ def _peak(catch_at: Callable[[Array], Array], guess: float) -> float:
     return float(np.exp(best))
 
 
-def _at_rest(model: OperatingModel, efforts: Array) -> tuple[Array, Array, Array]:
-    """Catch, SSB and numbers once constant efforts have brought the stock to rest, or after 1,000 years."""
+def _at_rest(model: OperatingModel, efforts: Array) -> tuple[Truth, Array]:
+    """A year, and the numbers after it, once constant efforts have brought the stock to rest, or after 1,000 years."""
     simulator, fishing = Simulator(model, Draws(None, np.ones(len(efforts), int))), Fishing("effort", efforts)
     before = np.zeros(len(efforts))
     for _ in range(100):
@@ -100,4 +103,4 @@ def _at_rest(model: OperatingModel, efforts: Array) -> tuple[Array, Array, Array
         if np.abs(catch - before).max() <= 1e-7 * catch.max():
             break
         before = catch
-    return catch, truth.ssb, simulator.numbers
+    return truth, simulator.numbers

@@ -142,7 +142,7 @@ class Description(Settings):
         )
         if not np.isfinite([model.weight, model.fecundity]).all():
             raise InputError("stock: weight or fecundity is too large to compute; check the exponents")
-        if not (model.unfished_ssb > 0 and model.maturity @ model.weight > 0):
+        if not (model.unfished_ssb > 0 and model.maturity @ model.fecundity > 0):
             raise InputError("stock: no fish is mature and has some weight and fecundity, so the stock cannot spawn")
         _ = model.recruitment_constants  # a standardisation with no solution fails here, not in the middle of a run
         return model

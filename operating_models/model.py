@@ -90,6 +90,11 @@ class OperatingModel:
         return self.effective_fecundity * ((mature @ self.weight) / (mature @ self.effective_fecundity))
 
     @cached_property
+    def ssb_per_fish(self) -> Array:
+        """[age] what one fish adds to true SSB: its mature female biomass, weighted by what its eggs are worth."""
+        return self.female_fraction * self.maturity * self.scaled_fecundity
+
+    @cached_property
     def recruitment_constants(self) -> Any:
         """What the recruitment model works out once for this stock, if anything."""
         standardise = getattr(self.recruitment, "standardise", None)
@@ -128,16 +133,15 @@ class OperatingModel:
 
     @property
     def unfished_ssb(self) -> float:
-        return float((self.spawning_output @ self.unfished_spawners).sum())
+        return float(self.female_fraction * ((self.maturity * self.weight) @ self.unfished_spawners).sum())
 
-    def per_recruit(self) -> PerRecruit:
-        """The stock as if well mixed, with its fisheries combined by their shares."""
+    def per_recruit(self, output: Array | None = None) -> PerRecruit:
+        """The stock as if well mixed, with its fisheries combined by their shares. `output` replaces SSB per fish."""
+        output = self.ssb_per_fish if output is None else output
         by_fishery = self.effort_shares[:, None] * [self.gears[at].selectivity for at in self.fisheries]
         selectivity = by_fishery.sum(axis=0)
         weight = (by_fishery * self.gear_weight[self.fisheries]).sum(axis=0) / np.maximum(selectivity, 1e-300)
-        return PerRecruit(
-            self.natural_mortality, selectivity, weight, self.spawning_output, self.harvest, self.spawning_time
-        )
+        return PerRecruit(self.natural_mortality, selectivity, weight, output, self.harvest, self.spawning_time)
 
     def movement_between_areas(self) -> Array:
         """[age, from area, to area] the shares of unfished fish that move in a year; NaN from an empty area."""

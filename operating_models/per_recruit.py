@@ -1,6 +1,7 @@
 """Per-recruit sums and reference points for a well-mixed stock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -77,12 +78,26 @@ class PerRecruit:
 
     def rate_at_spr(self, target: float) -> float:
         """The rate that leaves `target` of unfished spawning output per recruit; MAX_RATE if none does."""
-        return self._best_rate(lambda rates: -np.abs(self.spr(rates) - target))
+        if target not in self._rates_at_spr:
+            beyond = self.spr(MAX_RATE[self.harvest]) >= target
+            self._rates_at_spr[target] = (
+                MAX_RATE[self.harvest] if beyond else self._best_rate(lambda rates: -np.abs(self.spr(rates) - target))
+            )
+        return self._rates_at_spr[target]
+
+    @cached_property
+    def _rates_at_spr(self) -> dict[float, float]:
+        return {}
 
     def msy(self, steepness: float) -> Equilibrium:
         """The equilibrium with the largest catch."""
         best = self._best_rate(lambda rates: self.catch(rates) * equilibrium_recruits(self.spr(rates), steepness))
         return self.equilibrium(best, steepness)
+
+    def in_areas(self, shares: Array, movement: Array, fished: Array) -> "PerRecruit":
+        """These schedules for a stock whose areas are not all open to fishing."""
+        schedules = {field.name: getattr(self, field.name) for field in fields(PerRecruit)}
+        return _InAreas(**schedules, shares=shares, movement=movement, fished=fished)
 
     def _best_rate(self, score: Any) -> float:
         """Maximise on ever finer grids: a yield curve is flat at zero past collapse, which defeats bracketing."""
@@ -92,3 +107,32 @@ class PerRecruit:
             best = int(np.argmax(score(rates)))
             low, high = rates[max(best - 1, 0)], rates[min(best + 1, 64)]
         return float(rates[best])
+
+
+@dataclass(frozen=True, kw_only=True)
+class _InAreas(PerRecruit):
+    """A `rate` applies in the open areas alone, and numbers are [..., area, age]."""
+
+    shares: Array  # [area] of recruits
+    movement: Array  # [age, from, to]
+    fished: Array  # [area] the share that is open
+
+    def _alive(self, rate: Any, time: float) -> Array:
+        return super()._alive(np.multiply.outer(rate, self.fished), time)
+
+    def numbers(self, rate: Any = 0.0) -> Array:
+        survival = self._alive(rate, 1.0)
+        numbers = np.empty_like(survival)
+        numbers[..., 0] = self.shares
+        for age in range(survival.shape[-1] - 1):
+            numbers[..., age + 1] = (numbers[..., age] * survival[..., age]) @ self.movement[age]
+        leaving = np.eye(len(self.shares)) - self.movement[-1].T * survival[..., None, :, -1]
+        numbers[..., -1:] = np.linalg.solve(leaving, numbers[..., -1:])
+        return numbers
+
+    def spawning(self, rate: Any = 0.0) -> Array:
+        return super().spawning(rate).sum(axis=-1)
+
+    def catch(self, rate: Any, numbers: Array | None = None) -> Array:
+        numbers = self.numbers(rate) if numbers is None else numbers
+        return super().catch(np.multiply.outer(rate, self.fished), numbers).sum(axis=-1)

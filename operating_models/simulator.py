@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ class _Schedules(NamedTuple):
     catch_weight: Array  # [fishery, age]
     catchability: Array  # [fishery, 1]
     weights: Array  # [1 + gear, age] what one fish adds to spawning output, then to what each gear has available
+    ssb_per_fish: Array  # [1, age]
     unfished_spawners: Array  # [age, cell]
     unfished_output: Array  # [cell]
     unfished_recruits: Array  # [cell]
@@ -48,6 +50,7 @@ class _Schedules(NamedTuple):
             model.gear_weight[model.fisheries],
             np.array([[model.gears[at].catchability] for at in model.fisheries]),
             np.array(weights),
+            model.ssb_per_fish[None],
             model.unfished_spawners,
             model.spawning_output @ model.unfished_spawners,
             model.unfished_numbers[0],
@@ -63,14 +66,9 @@ class Simulator:
     """
 
     def __init__(self, model: OperatingModel | Sequence[OperatingModel], draws: Draws | None = None) -> None:
-        self.models = [model] if isinstance(model, OperatingModel) else list(model)
-        self.model = self.models[0]
         self.draws = Draws() if draws is None else draws
-        if len(self.models) not in (1, len(self.draws)):
-            raise ValueError(f"{len(self.models)} operating models for {len(self.draws)} replicates")
+        self.become(model)
         self.year = self.model.first_year
-        by_model = zip(*map(_Schedules.of, self.models), strict=True)
-        self._schedules = _Schedules(*(np.ascontiguousarray(arrays, float) for arrays in by_model))
         start = [m.unfished_numbers if m.initial_numbers is None else m.initial_numbers for m in self.models]
         self.numbers = np.repeat(np.array(start, float), len(self.draws) // len(start), axis=0)  # [row, age, cell]
         self._cell_catchability = self.draws.lognormal(
@@ -80,6 +78,16 @@ class Simulator:
 
     def __len__(self) -> int:
         return len(self.numbers)
+
+    def become(self, model: OperatingModel | Sequence[OperatingModel]) -> None:
+        """Carry on with the same fish under other parameters: a change of biology, selectivity or productivity."""
+        self.models = [model] if isinstance(model, OperatingModel) else list(model)
+        self.model = self.models[0]
+        if len(self.models) not in (1, len(self.draws)):
+            raise ValueError(f"{len(self.models)} operating models for {len(self.draws)} replicates")
+        by_model = zip(*map(_Schedules.of, self.models), strict=True)
+        self._schedules = _Schedules(*(np.ascontiguousarray(arrays, float) for arrays in by_model))
+        self._output_is_ssb = np.array_equal(self._schedules.ssb_per_fish, self._schedules.weights[:, :1])
 
     def model_of(self, row: int) -> OperatingModel:
         return self.models[row if len(self.models) > 1 else 0]
@@ -107,7 +115,8 @@ class Simulator:
             spawners = self._alive(model.spawning_time, rates)
             output = self._weigh(spawners, np.ascontiguousarray(schedules.weights[:, :1]))[:, 0]
         seen = self._seen(rates) if by_age else None
-        truth = Truth(self.year, output, self.numbers[:, 0].copy(), available, effort, rates, catch, shortfall, seen)
+        ssb = output if self._output_is_ssb else self._weigh(spawners, schedules.ssb_per_fish)[:, 0]
+        truth = Truth(self.year, ssb, self.numbers[:, 0].copy(), available, effort, rates, catch, shortfall, seen)
         self._spawn(spawners, output)
 
         pulse, scratch = model.harvest == "pulse", np.empty(model.grid.cells)
@@ -174,7 +183,7 @@ class Simulator:
     def _fishing_at_age(self, rates: Array) -> Array:
         """[row, age, cell] summed over fisheries."""
         fished = self._schedules.fished
-        return sum(fished[:, :, f, None] * rates[:, None, f] for f in range(rates.shape[1]))
+        return reduce(np.add, (fished[:, :, f, None] * rates[:, None, f] for f in range(rates.shape[1])))
 
     def _alive(self, time: float, rates: Array) -> Array:
         """[row, age, cell] fish alive at a time of year."""

@@ -4,7 +4,6 @@ Everything here treats the stock as well mixed and at equilibrium, and draws no 
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 
 def spawners_per_recruit(model: "OperatingModel", rate: float = 0.0) -> Array:
     """[age] fish alive at spawning time for each recruit, under a constant fishing rate."""
-    return replace(model.per_recruit(), spawning_output=np.eye(len(model.ages))).spawning(rate)
+    return model.per_recruit(np.eye(len(model.ages))).spawning(rate)
 
 
 def spawners_at_steepness(model: "OperatingModel", steepness: float) -> Array:
@@ -27,7 +26,7 @@ def spawners_at_steepness(model: "OperatingModel", steepness: float) -> Array:
 
     Those two numbers fix the spawning potential ratio, and so the ages, whatever the recruitment model.
     """
-    biomass = replace(model.per_recruit(), spawning_output=model.maturity * model.weight)
+    biomass = model.per_recruit(model.maturity * model.weight)
     needed, lowest = 0.2 / steepness, biomass.spr(MAX_RATE[model.harvest])
     if lowest > needed:
         raise InputError(

@@ -1,8 +1,11 @@
 """What really happened in one year."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from operating_models.biology import Array
+from operating_models.model import OperatingModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -10,7 +13,7 @@ class Truth:
     """One year of a batch of replicates."""
 
     year: int
-    spawning_output: Array  # [row, cell]: spawning biomass, unless the stock has a fecundity of its own
+    spawning_output: Array  # [row, cell]: spawning biomass, weighted by `OperatingModel.scaled_fecundity`
     recruits: Array  # [row, cell] fish of the first age
     available: Array  # [row, gear, cell] selected fish before fishing: weight for a fishery, a survey's own unit
     effort: Array  # [row, fishery, cell]
@@ -23,3 +26,12 @@ class Truth:
     def ssb(self) -> Array:
         """[row] spawning output of the whole stock."""
         return self.spawning_output.sum(axis=1)
+
+    def harvest_rate(self, model: OperatingModel) -> Array:
+        """[row] each fishery's catch over the biomass it selects at mid-year, reserve included; summed."""
+        selected = self.available.sum(axis=2)[:, model.fisheries]
+        return (self.catch.sum(axis=2) / np.maximum(selected, 1e-300)).sum(axis=1)
+
+    def select(self, rows: Array) -> "Truth":
+        """The given rows, which may repeat."""
+        return replace(self, **{name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)})

@@ -1,0 +1,53 @@
+"""Finished blocks, saved as a run goes so that it can be resumed."""
+
+import contextlib
+import os
+import shutil
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from operating_models.biology import Array
+
+
+class Checkpoint:
+    """The folder FILE.nc.parts/FINGERPRINT. Other studies' work, under other fingerprints, is left alone."""
+
+    def __init__(self, out: Path, fingerprint: str) -> None:
+        self.folder = out.with_name(f"{out.name}.parts") / fingerprint
+
+    def save(self, scenario: int, replicates: range, contents: Mapping[str, Array]) -> None:
+        """A block appears whole or not at all."""
+        path = self.folder / f"{scenario}-{replicates.start}-{replicates.stop}.npz"
+        partial = path.with_suffix(f".{os.getpid()}.partial")
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with partial.open("wb") as file:
+                np.savez(file, **contents)  # type: ignore[arg-type]
+            partial.replace(path)
+        except OSError as error:
+            raise OSError(
+                f"{self.folder}: could not save finished work ({error.strerror or error}). What was saved before is "
+                "kept: make room, and run the same command to resume"
+            ) from None
+        finally:
+            with contextlib.suppress(OSError):
+                partial.unlink(missing_ok=True)
+
+    def blocks(self) -> Iterator[tuple[int, range, dict[str, Array]]]:
+        """Each saved block that can be read. One that a power cut damaged fails its checksum, and is done again."""
+        for path in sorted(self.folder.glob("*.npz")):
+            try:
+                scenario, start, stop = map(int, path.stem.split("-"))
+                with path.open("rb") as file, np.load(file) as saved:
+                    contents = dict(saved)
+            except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+                continue
+            yield scenario, range(start, stop), contents
+
+    def remove(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            self.folder.parent.rmdir()

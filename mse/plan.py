@@ -1,0 +1,121 @@
+"""A study, checked as far as it can be before any replicate is run."""
+
+import pickle
+from typing import Any
+
+import psutil
+
+from assessors import plugins
+from mse import measures
+from mse.closed_loop import ClosedLoop, prefix_of
+from mse.fingerprint import fingerprint
+from mse.job import Job
+from mse.manager import Method
+from mse.open_loop import OpenLoop
+from mse.results import RESERVED
+from mse.scenario import Scenario
+from mse.study import Study
+from mse.workers import Workers, one_thread
+from operating_models.settings import InputError, suggest
+
+_COPIES = 3  # of the results, while they are summarised and written
+
+
+class Plan:
+    """Making one checks the study's tables and plug-ins; `prepare` calibrates its scenarios."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.design, self.scenarios = study, study.design, study.scenarios()
+        self.procedures = study.procedures()
+        self.methods = {} if self.procedures else study.methods()
+        self.measures = {name: plugins.pack(given, f"measure '{name}'") for name, given in study.measures().items()}
+        if not self.procedures and not (self.methods and self.design.assessment_years):
+            raise InputError(f"{study.place}: needs [assessors] and assessment_years, or else [procedures]")
+        self._fitting = [*self.methods.values(), *(p.method for p in self.procedures if isinstance(p.method, Method))]
+        decisive = {k: v for k, v in study.resolved().items() if k not in ("title", "description", "replicates")}
+        packed = [*(m.assessor.packed for m in self._fitting), *(p.packed_rule for p in self.procedures)]
+        objects = [pickle.loads(one) for one in (*packed, *self.measures.values())]
+        self.fingerprint = fingerprint(decisive, objects, [scenario.data for scenario in self.scenarios])
+
+    def attributes(self) -> dict[str, Any]:
+        """For the results file."""
+        design = self.design
+        return {
+            "kind": "closed-loop" if self.procedures else "open-loop",
+            "title": design.title or self.study.place,
+            "comment": design.description,
+            "seed": design.seed,
+            "replicates": design.replicates,
+            "fingerprint": self.fingerprint,
+            "study": self.study.toml(),
+        }
+
+    def prepare(self, pool: Workers) -> Job:
+        """The job, once every scenario has met its targets and the results are known to fit in memory."""
+        self._check_memory(100 * len(self.scenarios) * self.design.replicates, 0)
+        self._compile()
+        self._calibrate(pool)
+        design = self.design
+        job: Job
+        if self.procedures:
+            job = ClosedLoop(self.scenarios, self.procedures, design.judging, self.measures, design.seed)
+            self._check_judging(job)
+        else:
+            job = OpenLoop(self.scenarios, self.methods, design.assessment_years, design.seed)
+        for factor in design.factors.keys() & {*job.coordinates, *job.variables, *RESERVED}:
+            raise InputError(f"{self.study.place}: factors.{factor}: the results use that name; choose another")
+        size = sum(variable.bytes_per_replicate(job.coordinates) for variable in job.variables.values())
+        batch = 8 * job.rows * max(6 * s.size + 3 * len(job.coordinates["year"]) * s.cells for s in self.scenarios)
+        self._check_memory(size * len(self.scenarios) * design.replicates, 0 if pool.given else batch * pool.count)
+        for procedure in self.procedures:
+            procedure.probe(self.scenarios[0], design.seed)
+        return job
+
+    def _compile(self) -> None:
+        """Here, once, rather than in every worker."""
+        for method in (method for method in self._fitting if method.assessor.ours):
+            getattr(plugins.unpack(method.assessor.packed), "compile", lambda: None)()
+
+    def _calibrate(self, pool: Workers) -> None:
+        closed = bool(self.procedures)
+        self.scenarios[0] = _calibrated(0, self.scenarios[0], closed)
+        tasks = [(at, scenario, closed) for at, scenario in enumerate(self.scenarios)][1:]
+        for (at, *_), scenario in pool.map(_calibrated, tasks):
+            self.scenarios[at] = scenario
+
+    def _check_memory(self, results: int, working: int) -> None:
+        available = psutil.virtual_memory().available
+        if (needed := _COPIES * results + working) > available:
+            most = int(self.design.replicates * (available - working) / (_COPIES * results))
+            advice = f"about {most:,} replicates would fit" if most > 0 else "use fewer workers, cells or grid points"
+            raise InputError(
+                f"{self.study.place}: replicates = {self.design.replicates:,} needs at least {needed / 1e9:,.1f} GB of "
+                f"memory, and {available / 1e9:,.1f} GB is free; {advice}, or run fewer scenarios at once with --only"
+            )
+
+    def _check_judging(self, job: ClosedLoop) -> None:
+        judging, place, known = self.design.judging, f"{self.study.place}: judging", list(job.measures())
+        names = [procedure.name for procedure in self.procedures]
+        if judging.baseline is not None and judging.baseline not in names:
+            raise InputError(
+                f"{place}.baseline: unknown procedure '{judging.baseline}'; {suggest(judging.baseline, names)}"
+            )
+        named = [judging.maximise, *judging.limits, *([judging.minmax] if "minmax" in judging.model_fields_set else [])]
+        for name in (name for name in named if name not in [*known, *measures.OF_ESTIMATES]):
+            raise InputError(f"{place}: '{name}' is not among the measures; {suggest(name, known)}")
+        taken = {*measures.BUILT_IN, *job.coordinates, *job.variables, *self.design.factors, *RESERVED}
+        for name in self.measures.keys() & taken:
+            raise InputError(f"{place}: the results already use the name '{name}'; give the measure another")
+        prefixes = [prefix_of(search.name) for search in job.searches]
+        if len(set(prefixes)) < len(prefixes) or not all(prefix[0].isalpha() for prefix in prefixes):
+            raise InputError(
+                f"{self.study.place}: procedures with a grid need names that differ and start with a letter"
+            )
+
+
+def _calibrated(_: int, scenario: Scenario, closed_loop: bool) -> Scenario:
+    with one_thread():
+        model = scenario.model
+        if closed_loop:
+            scenario.past.reference_points(model)
+    return scenario

@@ -1,0 +1,119 @@
+"""What a control rule knows, and what it answers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from assessors.estimate import Estimate
+from data_gen.beliefs import lag_of
+from data_gen.sampling import Sampler
+from operating_models.biology import Array
+from operating_models.fishing import Fishing, Measure
+from operating_models.settings import InputError, suggest
+
+
+@dataclass(frozen=True)
+class Advice:
+    """One of catch, effort or a fishing rate in the open cells: a number, [row], or [row, area].
+
+    A row that is NaN or negative gets the procedure's fallback. `note` is one text, or one for each row, to store.
+    """
+
+    catch: ArrayLike | None = None
+    effort: ArrayLike | None = None
+    rate: ArrayLike | None = None
+    note: str | Sequence[str] = ""
+
+    def fishing(self, rows: int, areas: int) -> Fishing:
+        """With the amount as [row, area or 1]."""
+        measures: tuple[Measure, ...] = ("catch", "effort", "rate")
+        given = [measure for measure in measures if getattr(self, measure) is not None]
+        if len(given) != 1:
+            raise InputError("Advice should have one of catch, effort and rate")
+        amount = np.array(getattr(self, given[0]), float)
+        if amount.shape not in ((), (1,), (rows,), (rows, 1), (rows, areas), (1, areas)):
+            raise InputError(f"{given[0]} has shape {amount.shape}; it should be (), ({rows},) or ({rows}, {areas})")
+        amount = amount.reshape(len(amount) if amount.ndim else 1, -1)
+        return Fishing(given[0], amount if len(amount) == rows else amount.repeat(rows, axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """A batch of replicates at the start of `year`. Each array has a row for each; series end last year."""
+
+    year: int
+    last_catch: Array  # [row] last year's limit if there was one, else last year's catch
+    last_effort: Array  # [row] likewise
+    estimates: Sequence[Estimate]  # [row]; empty if the procedure has no assessor
+    _open_share: Callable[[], Array] = field(repr=False)
+    _sampler: Sampler = field(repr=False)
+    _lags: Mapping[str, int] = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.last_catch)
+
+    @cached_property
+    def open_share(self) -> Array:
+        """[area] the share of its cells that may be fished this year."""
+        return self._open_share()
+
+    @cached_property
+    def ssb(self) -> Array:
+        """[row] this year's, as estimated."""
+        if not self.estimates:
+            raise InputError("the rule asks for an estimate, but the procedure has no assessor")
+        return np.array([estimate.ssb[estimate.years == self.year][0] for estimate in self.estimates])
+
+    @cached_property
+    def depletion(self) -> Array:
+        """[row] as estimated."""
+        return self.ssb / np.array(self._each("unfished_ssb"))
+
+    def catch_at(self, rate: ArrayLike) -> Array:
+        """[row] the catch that a fishing rate would take from the estimated numbers, were they well mixed."""
+        stocks = zip(self._each("per_recruit"), self._each("numbers"), np.broadcast_to(rate, len(self)), strict=True)
+        return np.array([schedules.catch(own, numbers.sum(axis=0)) for schedules, numbers, own in stocks])
+
+    def rate_at_spr(self, target: ArrayLike) -> Array:
+        """[row] the rate that leaves `target` of unfished spawning per recruit, under the estimated schedules."""
+        stocks = zip(self._each("per_recruit"), np.broadcast_to(target, len(self)), strict=True)
+        return np.array([schedules.rate_at_spr(float(own)) for schedules, own in stocks])
+
+    def index(self, fleet: str | None = None, by_area: bool = False) -> Array:
+        """[row, year] or [row, year, area], NaN where there is none. The default is the first survey's."""
+        indexed = [f for f in self._sampler.fleets if self._sampler.plan(f.name).index_sigma is not None]
+        names = [f.name for f in sorted(indexed, key=lambda f: f.kind != "survey")]
+        if not names or fleet not in (None, *names):
+            raise InputError(f"no index of '{fleet or 'any fleet'}' is sampled; {suggest(fleet or '', names)}")
+        fleet = fleet or names[0]
+        values = self._sampler.series()[1][..., [f.name for f in self._sampler.fleets].index(fleet)]
+        values[:, max(values.shape[1] - lag_of(self._lags, fleet, "index"), 0) :] = np.nan
+        return values[..., :-1] if by_area else values[..., -1]
+
+    def density_ratio(self, years: int = 1) -> Array:
+        """[row] surveyed density outside the reserve over that inside: the mean of the latest `years`."""
+        survey, ratios = self._sampler.sampling.density, self._sampler.density_ratios
+        if survey is None:
+            raise InputError("the rule asks for a density ratio, but there is no [sampling.density]")
+        latest = ratios[: max(len(ratios) - lag_of(self._lags, survey.fleet, "index"), 0)][-years:]
+        return sum(latest) / len(latest) if latest else np.full(len(self), np.nan)
+
+    def _each(self, name: str) -> list[Any]:
+        values = [getattr(estimate, name) for estimate in self.estimates]
+        if not values or any(value is None for value in values):
+            raise InputError(f"the rule asks for the estimate's {name}, which the procedure's assessor does not give")
+        return values
+
+
+class Rule(Protocol):
+    """Any object with this method is a control rule.
+
+    It may list in `needs` the fields of an Estimate that it uses, so that an assessor without them is refused before
+    the run. If `batched` is true, its numeric settings may be arrays [row], and a grid runs many points at once.
+    """
+
+    def advise(self, situation: Situation) -> Advice: ...
