@@ -16,12 +16,15 @@ from assessors.estimate import Estimate
 from data_gen import Biology, Fleet, Observations, Stock
 from operating_models.settings import InputError, Settings, suggest
 
+MANY_STARTS = 10
+
 
 class Options(Settings):
     """How a fit is run."""
 
     uncertainty: bool = True  # the Hessian: standard errors, and its part in the test of convergence
     restarts: Annotated[int, Field(ge=0, le=100)] = 4  # from other starting values, while the fit has not converged
+    starts: Annotated[int, Field(ge=1, le=1000)] | None = None  # searches, of which the best is kept; None: by areas
     movement_by_age: bool = False
 
 
@@ -61,6 +64,11 @@ class CatchAtAge(ABC):
             fit.move_to(previous.parameters, previous.covariance)
         return fit
 
+    def _finish(self, fit: Fit, warm: bool = False) -> Fit:
+        """Movement has local optima, and among more than three areas one search often ends in a worse one."""
+        starts = self.options.starts or (MANY_STARTS if len(fit.problem.data.areas) > 3 and not warm else 1)
+        return fit_with_restarts(fit, self.options.uncertainty, self.options.restarts, starts)
+
 
 class MultiArea(CatchAtAge):
     """All areas in one model, with estimated movement and shares of recruits."""
@@ -70,7 +78,7 @@ class MultiArea(CatchAtAge):
 
     def solve(self, data: Observations, previous: Estimate | None = None) -> Fit:
         """The finished fit itself, with the model's own arrays."""
-        return fit_with_restarts(self._start(data, previous), self.options.uncertainty, self.options.restarts)
+        return self._finish(self._start(data, previous), previous is not None)
 
     def jitter(self, data: Observations, seed: int, sd: float = 0.5) -> Estimate:
         """Fit from scattered starting values, with no restarts."""
@@ -112,7 +120,7 @@ class SeparateAreas(CatchAtAge):
                 fit = self._start(data.area(area), previous and _part(previous, area))
             except InputError as error:
                 raise InputError(f"area '{area}': {error}") from None
-            parts.append(results.estimate(fit_with_restarts(fit, self.options.uncertainty, self.options.restarts)))
+            parts.append(results.estimate(self._finish(fit)))
         with np.errstate(all="ignore"):  # a failed fit may hold anything
             return _sum(parts, data)
 

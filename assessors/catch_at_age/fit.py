@@ -16,6 +16,7 @@ from operating_models.settings import InputError
 GRADIENT_TOLERANCE = 1e-3
 NEARLY_EXACT = 0.01  # the sigma of catch in a last resort
 _DIFFERENCE = 1e-7  # for the Hessian, by differences of exact gradients
+_STIFF = 1e7  # a curvature at which one-sided differences begin to spoil the standard errors
 _LARGEST_SCALE_SD = 10.0  # of ln R0: beyond it, the data have not fixed the size of the stock
 
 
@@ -98,18 +99,25 @@ class Fit:
 
     def measure(self, with_series: bool = True) -> None:
         """Find the covariance from the Hessian, and the standard errors of the series by the delta method."""
-        count, years = len(self.x), len(self.problem.data.years) + 1
-        gradients, series = np.empty((count + 1, count)), np.empty((count + 1, 3, years * with_series))
-        objective.nudge(self.model, self.x, _DIFFERENCE, gradients, series)
-        self.evaluations += count + 1
-        hessian = (gradients[:-1] - gradients[-1]) / (2 * _DIFFERENCE)
-        self.covariance, self.measured = _inverse(hessian + hessian.T), True
-        if self.covariance is not None:
-            self.inverse = self.covariance.copy()
-        if self.covariance is not None and with_series:
-            slopes = (series[:-1] - series[-1]).reshape(count, -1) / _DIFFERENCE
+        hessian, slopes = self._differences(_DIFFERENCE, with_series)
+        if hessian.diagonal().max() > _STIFF:
+            behind = self._differences(-_DIFFERENCE, with_series)
+            hessian, slopes = (hessian + behind[0]) / 2, (slopes + behind[1]) / 2
+        self.covariance, self.measured = _inverse((hessian + hessian.T) / 2), True
+        if self.covariance is None:
+            return
+        self.inverse = self.covariance.copy()
+        if with_series:
             self.series_sd = np.sqrt(np.abs((slopes * (self.covariance @ slopes)).sum(axis=0))).reshape(3, -1)
             self.series_sd[2, -1] = np.nan
+
+    def _differences(self, step: float, with_series: bool) -> tuple[Array, Array]:
+        """The slopes of the gradient and of the series in each variable."""
+        count, years = len(self.x), len(self.problem.data.years) + 1
+        gradients, series = np.empty((count + 1, count)), np.empty((count + 1, 3, years * with_series))
+        objective.nudge(self.model, self.x, step, gradients, series)
+        self.evaluations += count + 1
+        return (gradients[:-1] - gradients[-1]) / step, (series[:-1] - series[-1]).reshape(count, -1) / step
 
     def trouble(self) -> str:
         """Why this is not a converged fit; empty if it is one."""
@@ -166,9 +174,11 @@ class Fit:
         return True
 
 
-def fit_with_restarts(first: Fit, uncertainty: bool, restarts: int) -> Fit:
-    """Finish `first`. While it has not converged, start afresh from other values; keep the best attempt."""
+def fit_with_restarts(first: Fit, uncertainty: bool, restarts: int, starts: int = 1) -> Fit:
+    """Finish the best of `starts` searches. While it has not converged, start afresh; keep the best attempt."""
     first.make_feasible()
+    if starts > 1 and first.settle():
+        first = _lowest(first, starts - 1)
     first.finish(uncertainty)
     best = first
     for attempt in range(restarts if first.problem.largest_catch else 0):
@@ -182,6 +192,17 @@ def fit_with_restarts(first: Fit, uncertainty: bool, restarts: int) -> Fit:
         fit.make_feasible()
         fit.finish(uncertainty)
         if not fit.trouble() or fit.value < best.value:
+            best = fit
+    return best
+
+
+def _lowest(best: Fit, others: int) -> Fit:
+    """Compare optima before any reweighting, while their objectives are the same function."""
+    for seed in range(others):
+        fit = best.afresh()
+        fit.scatter(np.random.default_rng(seed), 1.0)
+        fit.make_feasible()
+        if fit.settle() and fit.value < best.value - 1e-3:
             best = fit
     return best
 
