@@ -277,6 +277,27 @@ def test_restarts_rescue_a_hopeless_start():
     assert fit_with_restarts(hopeless(), True, 4).value == pytest.approx(fit(reference()).objective, abs=1e-4)
 
 
+def test_heavy_fishing_for_decades_falls_back_on_nearly_exact_catch():
+    data, truths = sampled(BARANOV, {"stock": {"steepness": 0.99}}, seed=1, rates=[0.1] * 5 + [2.5] * 45)
+    assert not MultiArea(restarts=0).fit(data).converged
+    estimate = fit(data)
+    assert "sigma of 0.01" in estimate.message
+    assert estimate.ssb == pytest.approx(ssb_of(truths), rel=0.25)
+
+
+def test_standard_errors_of_a_stiff_fit_match_those_with_rates_as_parameters():
+    data = sampled(BARANOV, seed=1, rates=[0.1] * 5 + [0.9] * 30)[0]
+    exact, loose = fit(data), fit(data.replace(fleets=tuple(fleet.replace(catch_sigma=0.001) for fleet in data.fleets)))
+    assert np.linalg.inv(exact.covariance).max() > 1e8
+    assert exact.ssb_sd == pytest.approx(loose.ssb_sd, rel=0.01)
+
+
+def test_more_starts_find_a_better_optimum_of_movement():
+    coast = {"grid": {"alongshore": 10, "areas": list("abcde")}, "movement": {"alongshore": {"variance": 4}}}
+    data = sampled(coast, seed=1, rates=RISE_AND_FALL[5:15], aged_fish=50)[0]
+    assert fit(data).objective < fit(data, starts=1).objective - 0.1
+
+
 def test_a_search_cut_short_is_not_converged():
     unfinished = Fit(Problem(reference()))
     unfinished.search(3)

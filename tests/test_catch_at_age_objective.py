@@ -44,7 +44,7 @@ OPTIONS = {
     "catch with error at first": {"fleets": {"trawl": {"catch_sigma": [[1990, 0.3], [2002, 0.2], [2005, 0]]}}},
     "first age 0": {"first_age": 0},
     "first age 3": {"first_age": 3},
-    "age range": {"fleets": {"survey": {"ages": [3, 5]}, "trawl": {"ages": [2, 5]}}},
+    "age range": {"fleets": {"survey": {"ages": [3, 5]}, "trawl": {"ages": [4, 5]}}},
     "plus group": {"fleets": {"survey": {"ages": [3, 5], "plus_group": True}}},
     "index of one age": {"fleets": {"young": {"kind": "survey", "ages": [3, 3]}}},
     "index of SSB": {"fleets": {"eggs": {"kind": "survey", "unit": "ssb"}}},

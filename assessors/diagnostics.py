@@ -1,0 +1,191 @@
+"""Diagnostics that fit again: retrospective analysis, likelihood profiles, jitter and hindcasts.
+
+Each takes an assessor, the data, and its estimate from all of those data. A fit that fails is kept, as its reason.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from assessors import plugins
+from assessors.estimate import Assessor, Estimate
+from assessors.guard import attempt
+from assessors.residuals import Unsupported, as_fitted
+from data_gen import Observations
+from operating_models.biology import Array
+from operating_models.settings import InputError, suggest
+
+SERIES = ("ssb", "recruits", "fishing_rate")
+_NO_WEIGHT = 1e4  # the sigma of an index value that is there only to be predicted
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """Several fits, each a converged estimate or the reason why there is none."""
+
+    fits: Sequence[Estimate | str]
+
+    @property
+    def reasons(self) -> list[str]:
+        """[fit] empty where it converged."""
+        return [fit if isinstance(fit, str) else "" for fit in self.fits]
+
+    @property
+    def failed(self) -> int:
+        return sum(isinstance(fit, str) for fit in self.fits)
+
+    @property
+    def objectives(self) -> Array:
+        return np.array([getattr(fit, "objective", None) for fit in self.fits], float)
+
+    def series(self, name: str, years: Array) -> Array:
+        """[fit, year] with NaN where a fit gives nothing."""
+        return np.array([in_years(fit, name, years) for fit in self.fits]).reshape(-1, len(years))
+
+
+@dataclass(frozen=True, eq=False)
+class Retrospective(Refits):
+    last_years: Array  # [peel] of data
+    rho: dict[str, float]  # Mohn's, for each of SERIES; NaN if no peel gives that series
+
+
+@dataclass(frozen=True, eq=False)
+class Profile(Refits):
+    parameter: str
+    values: Array  # [fit]
+    terms: dict[str, Array]  # each [fit]
+
+
+@dataclass(frozen=True, eq=False)
+class Hindcast(Refits):
+    years: Array  # [fit] the year that it predicts
+    predicted: Array  # [fit, area, fleet]
+    mase: Array  # [area, fleet]; below 1, the assessor beats "the same as last time"
+
+
+def in_years(fit: Estimate | str, name: str, years: Array) -> Array:
+    """One of an estimate's series in the `years` given, with NaN where it has none."""
+    if isinstance(fit, str) or (values := getattr(fit, name)) is None:
+        return np.full(len(years), np.nan)
+    at = np.searchsorted(fit.years, years).clip(max=len(fit.years) - 1)
+    return np.where(fit.years[at] == years, values[at].T, np.nan).T
+
+
+def retrospective(assessor: Assessor, data: Observations, estimate: Estimate, peels: int = 5) -> Retrospective:
+    """Fit without the last 1 to `peels` years.
+
+    Rho (Mohn 1999) is the mean, over the peels that converged, of the relative difference in a peel's last data year.
+    """
+    years = _last_years(data, peels, "peels") - 1
+    fits = [_converged(attempt(assessor, _peel(data, int(year)))) for year in years]
+    with np.errstate(all="ignore"):
+        errors = [Refits(fits).series(name, years).diagonal() / in_years(estimate, name, years) - 1 for name in SERIES]
+    return Retrospective(fits, years, {name: float(_mean(own)) for name, own in zip(SERIES, errors, strict=True)})
+
+
+def _peel(data: Observations, last_year: int) -> Observations:
+    """If the surveys run a year beyond the catch, they do so in each peel too."""
+    peel, pending = data.through(last_year), np.isnan(data.catch[-1])
+    if not pending.any():
+        return peel
+    catch, index, sizes = peel.catch.copy(), peel.index.copy(), peel.sample_size.copy()
+    catch[-1, pending & (catch[-1] != 0)] = np.nan
+    index[-1, pending & np.isnan(data.index[-1])], sizes[-1, pending & (data.sample_size[-1] == 0)] = np.nan, 0
+    whole = data.whole_range and _peel(data.whole_range, last_year)
+    return peel.replace(catch=catch, index=index, sample_size=sizes, whole_range=whole)
+
+
+def profile(
+    assessor: Any, data: Observations, estimate: Estimate, parameter: str, values: Sequence[float] | None = None
+) -> Profile:
+    """Fit with `parameter` held at each value; by default at 13, within three standard errors of the estimate."""
+    method, names = _method(assessor, "profile", "data, parameter, values"), list(estimate.parameters)
+    if parameter not in names:
+        raise InputError(f"profile: '{parameter}' is not estimated; {suggest(parameter, names)}")
+    if values is None:
+        at = names.index(parameter)
+        sd = 0.1 if estimate.covariance is None else np.sqrt(estimate.covariance[at, at])
+        values = (estimate.parameters[parameter] + sd * np.linspace(-3, 3, 13)).tolist()
+    try:
+        found = [fit for _, fit in zip(values, method(data, parameter, values), strict=True)]
+        fits = [_checked(partial(found.__getitem__, at), data) for at in range(len(found))]
+    except (Exception, SystemExit) as error:
+        fits = [plugins.describe(error)] * len(values)
+    terms = {t: np.array([getattr(fit, "terms", {}).get(t) for fit in fits], float) for t in estimate.terms}
+    return Profile(fits, parameter, np.array(values, float), terms)
+
+
+def jitter(assessor: Any, data: Observations, runs: int = 20, seed: int = 0) -> Refits:
+    """Fit from scattered starting values."""
+    method = _method(assessor, "jitter", "data, seed")
+    seeds = np.random.SeedSequence(seed).generate_state(runs).tolist()
+    return Refits([_checked(partial(method, data, own), data) for own in seeds])
+
+
+def hindcast(assessor: Assessor, data: Observations, estimate: Estimate, years: int = 5) -> Hindcast:
+    """Predict the indices of each of the last `years` from earlier data and that year's catch (Kell et al. 2021)."""
+    if estimate.fitted_index is None:
+        raise Unsupported("the assessor gives no fitted_index")
+    data = as_fitted(data, estimate)
+    targets = [
+        year for year in _last_years(data, years, "hindcast")[::-1] if (data.index[year - data.years[0]] > 0).any()
+    ]
+    if not targets:
+        raise Unsupported(f"there is no index in the last {years} year(s)")
+    rows = np.array(targets) - data.years[0]
+    observed, naive = data.index[rows], np.array([_latest(data.index[:row]) for row in rows])
+    naive[~(observed > 0)] = np.nan
+    fits = [_converged(attempt(assessor, _blinded(data, *pair))) for pair in zip(targets, naive, strict=True)]
+    predicted = np.full(observed.shape, np.nan)
+    for at, fit in enumerate(fits):
+        if not isinstance(fit, str) and fit.fitted_index is not None:
+            predicted[at] = np.where(naive[at] > 0, fit.fitted_index[-1], np.nan)
+    with np.errstate(all="ignore"):
+        errors = np.abs(np.log(predicted / observed))
+        mase = _mean(errors) / _mean(np.where(np.isfinite(errors), np.abs(np.log(naive / observed)), np.nan))
+    return Hindcast(fits, np.array(targets), predicted, mase)
+
+
+def _latest(index: Array) -> Array:
+    """[area, fleet] the last value of each series."""
+    return np.take_along_axis(index[::-1], (index[::-1] > 0).argmax(axis=0)[None], axis=0)[0]
+
+
+def _blinded(data: Observations, year: int, placeholders: Array) -> Observations:
+    """The data through `year`, with nothing of that year but its catch."""
+    data = data.through(year)
+    series = {name: getattr(data, name).copy() for name in ("index", "index_sigma", "age_composition", "sample_size")}
+    for values, last in zip(series.values(), (placeholders, placeholders * 0 + _NO_WEIGHT, 0, 0), strict=True):
+        values[-1] = last
+    return data.replace(**series)
+
+
+def _last_years(data: Observations, count: int, name: str) -> Array:
+    """Latest first."""
+    if not 1 <= count < len(data.years):
+        raise InputError(f"{name} = {count}: {len(data.years)} year(s) of data allow at most {len(data.years) - 1}")
+    return data.years[::-1][:count]
+
+
+def _method(assessor: Any, name: str, arguments: str) -> Callable[..., Any]:
+    if not callable(method := getattr(assessor, name, None)):
+        raise Unsupported(f"the assessor has no method {name}({arguments})")
+    return method
+
+
+def _checked(make: Callable[[], Any], data: Observations) -> Estimate | str:
+    """Guard an estimate that comes from a method other than `fit`."""
+    return _converged(attempt(SimpleNamespace(fit=lambda _: make()), data))
+
+
+def _converged(outcome: Estimate | str) -> Estimate | str:
+    return outcome if isinstance(outcome, str) or outcome.converged else str(outcome.message) or "did not converge"
+
+
+def _mean(values: Array) -> Array:
+    """Of the finite values along the first axis; NaN where there are none."""
+    return np.ma.filled(np.ma.masked_invalid(values).mean(axis=0, keepdims=True), np.nan)[0]

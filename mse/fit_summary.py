@@ -1,0 +1,131 @@
+"""A fit's results, in words and short tables for the terminal."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+_RECENT = 6  # years in the table
+_SAME_SSB = 0.005  # the relative difference within which two fits are taken to be one
+_COLUMNS = {
+    "ssb": "SSB",
+    "ssb_lower": "2.5%",
+    "ssb_upper": "97.5%",
+    "recruits": "recruits",
+    "fishing_rate": "F",
+    "depletion": "depletion",
+    "b_over_bmsy": "B/Bmsy",
+    "f_over_fmsy": "F/Fmsy",
+}
+_POINTS = {"ssb_unfished": "unfished SSB", "msy": "MSY", "ssb_msy": "Bmsy", "f_msy": "Fmsy", "steepness": "steepness"}
+
+
+def summary(fit: xr.Dataset) -> str:
+    """Convergence, recent status and each diagnostic that the Dataset holds."""
+    parts = (_convergence, _recent, _points, _residuals, _retrospective, _profile, _jitter, _hindcast)
+    return "\n\n".join(filter(None, [*(part(fit) for part in parts), fit.attrs["notes"]]))
+
+
+def _number(value: Any) -> str:
+    value = float(value)
+    return "" if np.isnan(value) else f"{value:,.0f}" if 1000 <= abs(value) < 1e13 else f"{value:.3g}"
+
+
+def _table(frame: pd.DataFrame) -> str:
+    frame = frame.dropna(how="all").dropna(how="all", axis=1)
+    return "" if frame.empty else frame.map(_number).reset_index().to_string(index=False)
+
+
+def _convergence(fit: xr.Dataset) -> str:
+    lines = [f"{fit.attrs['title']}: {'converged' if fit['converged'] else 'DID NOT CONVERGE'}"]
+    if fit.attrs["message"]:
+        lines[0] += f" ({fit.attrs['message']})"
+    if np.isfinite(fit["objective"]):
+        lines.append(f"Objective {float(fit['objective']):.3f}")
+        if "term" in fit:
+            terms = fit["objective_term"].to_series()
+            lines[-1] += f" ({', '.join(f'{name} {value:.1f}' for name, value in terms[terms != 0].items())})"
+        if "max_gradient" in fit:
+            lines[-1] += f"; largest gradient {float(fit['max_gradient']):.1e}"
+    return "\n".join(lines)
+
+
+def _recent(fit: xr.Dataset) -> str:
+    labels = _COLUMNS | ({"fishing_rate": "harvest rate"} if fit.attrs["harvest"] == "pulse" else {})
+    frame = fit[[name for name in labels if name in fit]].to_dataframe().rename(columns=labels)
+    return _table(frame.loc[: int(fit["last_data_year"]) + 1].tail(_RECENT))
+
+
+def _points(fit: xr.Dataset) -> str:
+    labels = _POINTS | ({"f_spr": f"F{100 * float(fit['target_spr']):g}%"} if "f_spr" in fit else {})
+    points = [f"{label} {_number(fit[name])}" for name, label in labels.items() if name in fit]
+    return f"Reference points: {'; '.join(points)}" if points and fit["converged"] else ""
+
+
+def _by_series(fit: xr.Dataset, columns: dict[str, xr.DataArray]) -> str:
+    frame = xr.Dataset(columns).to_dataframe(["fleet", "area"])
+    return _table(frame if fit.sizes["area"] > 1 else frame.droplevel("area"))
+
+
+def _residuals(fit: xr.Dataset) -> str:
+    columns = {}
+    for name, label in (("index", "index"), ("mean_age", "mean age")):
+        if f"{name}_residual" in fit:
+            columns[f"{label} RMS"] = (fit[f"{name}_residual"] ** 2).mean("year") ** 0.5
+            columns[f"{label} runs p"] = fit[f"{name}_runs_p"].round(3)
+    table = columns and _by_series(fit, columns)
+    return f"Standardised residuals (RMS should be near 1; p under 0.05 is a pattern in time)\n{table}" if table else ""
+
+
+def _failures(fit: xr.Dataset, name: str, unit: str) -> str:
+    """How many of a diagnostic's fits converged, and why the others did not."""
+    reasons = fit[f"{name}_failure"].values.tolist()
+    counts = Counter(filter(None, reasons))
+    lines = [f"{len(reasons) - counts.total()} of {len(reasons)} {unit} converged"]
+    lines += [f"  {count} failed: {reason}" for reason, count in counts.most_common(3)]
+    return "\n".join(lines + [f"  and others, in {name}_failure"] * (len(counts) > 3))
+
+
+def _retrospective(fit: xr.Dataset) -> str:
+    if "peel" not in fit:
+        return ""
+    rho = {_COLUMNS[name]: float(fit.get(f"mohns_rho_{name}", np.nan)) for name in ("ssb", "recruits", "fishing_rate")}
+    values = ", ".join(f"{label} {value:+.3f}" for label, value in rho.items() if np.isfinite(value))
+    missing = "none, as no peel gives SSB in its last year of data"
+    return f"Retrospective: {_failures(fit, 'retrospective', 'peels')}\nMohn's rho: {values or missing}"
+
+
+def _profile(fit: xr.Dataset) -> str:
+    if "profile_value" not in fit:
+        return ""
+    frame = fit["profile_objective"].to_dataframe("total")
+    if "profile_term" in fit:
+        frame = frame.join(pd.DataFrame(fit["profile_term"].values.T, frame.index, fit["term"].values))
+    name, frame = fit["profile_parameter"].item(), (frame - frame.min()).round(2)
+    frame.index = pd.Index(frame.index.to_numpy().round(4), name=name)
+    heading = f"Profile of {name}, each column less its lowest value: {_failures(fit, 'profile', 'fits')}"
+    return f"{heading}\n{_table(frame.loc[:, frame.max() > 0])}".strip()
+
+
+def _jitter(fit: xr.Dataset) -> str:
+    if "jitter_run" not in fit:
+        return ""
+    same = abs(fit["jitter_ssb"] / fit["ssb"] - 1).max("year") < _SAME_SSB
+    lines = [
+        f"Jitter: {_failures(fit, 'jitter', 'fits')}",
+        f"{int(same.sum())} gave the same SSB, within {_SAME_SSB:.1%}",
+    ]
+    if (gain := float((fit["objective"] - fit["jitter_objective"]).where(~same, 0).fillna(0).max())) > 0.01:
+        lines.append(f"Warning: another start reached other estimates, with an objective lower by {gain:.2f}")
+    return "\n".join(lines)
+
+
+def _hindcast(fit: xr.Dataset) -> str:
+    if "hindcast_year" not in fit:
+        return ""
+    count = fit["hindcast_index"].count("hindcast_year")
+    table = _by_series(fit, {"predictions": count.where(count > 0), "MASE": fit["hindcast_mase"]})
+    heading = "Hindcast (MASE under 1 beats repeating the last value)"
+    return f"{heading}: {_failures(fit, 'hindcast', 'fits')}\n{table}".strip()
