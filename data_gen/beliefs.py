@@ -19,6 +19,7 @@ class FleetBeliefs(Settings):
 
     index_sigma: Positive | None = None
     sample_size: NonNegative | None = None
+    catch_sigma: NonNegative | None = None
     selectivity: SelectivityForm | None = None
     fixed: tuple[float, ...] | None = None
     blocks: tuple[int, ...] | None = None
@@ -56,6 +57,8 @@ class Beliefs(_StockBeliefs):
                 sigma[:, :, at][data.index[:, :, at] > 0] = believed.pop("index_sigma") / np.sqrt(merged)
             if "sample_size" in believed:
                 size[:, :, at][size[:, :, at] > 0] = believed.pop("sample_size") * merged
+            if believed.get("selectivity", fleet.selectivity) != fleet.selectivity:  # whose parameters no longer apply
+                believed = {"fixed": None, "blocks": [block.first_year for block in fleet.blocks], **believed}
             fleets.append(fleet.replace(**believed) if believed else fleet)
         return data.replace(
             stock=data.stock.model_copy(
@@ -79,7 +82,7 @@ def delay(data: Observations, lags: Mapping[str, int]) -> Observations:
     """`data` without the last years of each late source. A catch that is late is unknown, not zero."""
     if not any(lags.values()):
         return data
-    blanks = {
+    blanks: dict[str, dict[str, float]] = {
         "catch": {"catch": np.nan},
         "index": {"index": np.nan, "index_sigma": np.nan},
         "ages": {"age_composition": 0, "sample_size": 0},

@@ -66,11 +66,19 @@ def ageing_error(ages: Array, cv: float) -> Array:
     return np.diff(ndtr((edges - ages[:, None]) / np.maximum(cv * ages[:, None], 1e-9)), axis=1)
 
 
+class Collection(NamedTuple):
+    """What is collected from one fleet in one year, as [area]."""
+
+    catch_sigma: Array  # NaN where the catch goes unrecorded
+    index_sigma: Array  # NaN where there is no index
+    aged_fish: Array
+
+
 class _Year(NamedTuple):
     """One year's data, as [row, area, fleet]. After the areas comes the whole range, with a sample of its own."""
 
     catch: Array
-    index: Array
+    indices: Array
     ages: Array  # [row, area, fleet, age]
 
 
@@ -87,6 +95,7 @@ class Sampler:
         self._reading = ageing_error(model.ages, sampling.ageing_cv) if sampling.ageing_cv else None
         self._strata = sampling.density and sampling.density.strata(model)
         self._years: list[_Year] = []
+        self._collected: list[Array] = []  # each [field of Collection, fleet, area]
         self._models: list[Sequence[OperatingModel]] = []  # [year][row or 1]
         self._fished_before = model.initial_numbers is not None
         self.density_ratios: list[Array] = []  # [year][row]
@@ -102,6 +111,7 @@ class Sampler:
         """An independent copy of the given rows, which may repeat."""
         chosen, rows = copy.copy(self), np.asarray(rows)
         chosen._years = [_Year(*(values[rows] for values in year)) for year in self._years]
+        chosen._collected = list(self._collected)
         chosen._models = [models if len(models) == 1 else [models[row] for row in rows] for models in self._models]
         chosen.density_ratios = [ratios[rows] for ratios in self.density_ratios]
         return chosen
@@ -118,58 +128,70 @@ class Sampler:
         rows, areas, gears, ages = truth.seen.shape
         shape = (rows, areas + 1, gears)
         year = _Year(np.zeros(shape), np.full(shape, np.nan), np.zeros((*shape, ages)))
-        for gear in range(gears):
-            self._sample(gear, truth, truth.seen[:, :, gear], simulator, _Year(*(part[:, :, gear] for part in year)))
+        collections = [self.collection(at, truth.year) for at in range(gears)]
+        for at, wanted in enumerate(collections):
+            self._sample(at, wanted, truth, truth.seen[:, :, at], simulator, _Year(*(part[:, :, at] for part in year)))
+        self._collected.append(np.array(collections).swapaxes(0, 1))
         self._years.append(year)
         self._models.append(simulator.models)
 
-    def _sample(self, at: int, truth: Truth, seen: Array, simulator: Simulator, into: _Year) -> None:
-        model, plan, draws, year = simulator.model, self._plans[at], simulator.draws, truth.year
-        gear, areas = model.gears[at], (len(model.grid.areas),)
+    def collection(self, at: int, year: int) -> Collection:
+        """What is collected in a year from the gear at a position."""
+        plan, each = self._plans[at], np.ones(len(self._model.grid.areas), np.int64)
         first = self.first_year if plan.first_year is None else plan.first_year
         due = year >= first and (year - first) % plan.every == 0 and (plan.last_year is None or year <= plan.last_year)
+        sigma = plan.index_sigma if due and plan.index_sigma is not None else np.nan
+        return Collection(plan.catch_sigma * each, sigma * each, due * plan.aged_fish * each)
+
+    def _sample(self, at: int, wanted: Collection, truth: Truth, seen: Array, sim: Simulator, into: _Year) -> None:
+        model, draws, year, gear = sim.model, sim.draws, truth.year, sim.model.gears[at]
         if gear.kind == "fishery":
             catch = model.grid.by_area(truth.catch[:, model.fisheries.index(at)])
-            into.catch[:] = _with_total(catch * draws.lognormal(f"catch of {gear.name}", year, plan.catch_sigma, areas))
-        if due and plan.index_sigma is not None:
-            weights = np.array([m.gear_weight[at] if gear.unit == "weight" else m.ages**0 for m in simulator.models])
+            into.catch[:] = _with_total(catch * _errors(draws, f"catch of {gear.name}", year, wanted.catch_sigma))
+        if (indexed := wanted.index_sigma >= 0).any():
+            weights = np.array([_index_weight(own, at) for own in sim.models])
             amount = (seen * (weights * self.fleets[at].grouping(model.ages).sum(axis=1))[:, None]).sum(axis=2)
-            error = draws.lognormal(f"index of {gear.name}", year, plan.index_sigma, areas)
+            error = indexed * _errors(draws, f"index of {gear.name}", year, np.fmax(wanted.index_sigma, 0))
             if gear.kind == "fishery":
                 effort = model.grid.by_area(truth.effort[:, model.fisheries.index(at)])
-                index = _with_total(amount) / np.maximum(_with_total(effort * error), 1e-300)
+                index = _with_total(amount * indexed) / np.maximum(_with_total(effort * error), 1e-300)
             else:
                 index = gear.catchability * _with_total(amount * error)
-            into.index[:] = np.where(index > 1e-200, index, np.nan)
-        if due and plan.aged_fish:
-            into.ages[:] = self._age_samples(at, _with_total(seen), draws, year)
+            into.indices[:] = np.where(index > 1e-200, index, np.nan)
+        if wanted.aged_fish.any():
+            sizes = np.append(wanted.aged_fish, wanted.aged_fish.sum())
+            into.ages[:] = self._age_samples(at, _with_total(seen), sizes, draws, year)
 
-    def _age_samples(self, at: int, fish: Array, draws: Draws, year: int) -> Array:
-        plan, fleet, areas = self._plans[at], self.fleets[at], fish.shape[1] - 1
+    def _age_samples(self, at: int, fish: Array, sizes: Array, draws: Draws, year: int) -> Array:
+        plan, fleet = self._plans[at], self.fleets[at]
         if self._reading is not None:
             fish = np.einsum("rza,ab->rzb", fish, self._reading)
         if fleet.ages:
             fish = np.einsum("rza,ab->rzb", fish, fleet.grouping(self._model.ages))
-        sizes = plan.aged_fish * np.append(np.ones(areas, np.int64), areas)
         if plan.exact_ages or draws.seed is None:
             return sizes[:, None] * fish / np.maximum(fish.sum(axis=2, keepdims=True), 1e-300)
-        return multinomial(fish, sizes, draws.uniform(f"ages of {fleet.name}", year, (areas + 1,)))
+        return multinomial(fish, sizes, draws.uniform(f"ages of {fleet.name}", year, sizes.shape))
+
+    def _precision(self) -> tuple[Array, Array]:
+        """The sigmas and sample sizes that assessors are told, each [year, area then the whole range, fleet]."""
+        _, sigmas, fish = np.array(self._collected).transpose(1, 0, 3, 2)
+        told = np.array([plan.effective_sample_size or 0 for plan in self._plans])
+        sigmas, sizes = np.maximum(sigmas, _LEAST_SIGMA), np.where(told * fish > 0, told, fish)
+        pooled = np.sqrt(np.nansum(sigmas**2, axis=1)) / np.maximum((sigmas > 0).sum(axis=1), 1)
+        return np.concatenate([sigmas, pooled[:, None]], axis=1), _with_total(sizes)
 
     def series(self) -> tuple[Array, Array]:
         """Catch and indices so far, each [row, year, area then the whole range, fleet]."""
         if not self._years:
             raise InputError("no data have been sampled; list some fleets under [sampling]")
-        return np.stack([y.catch for y in self._years], axis=1), np.stack([y.index for y in self._years], axis=1)
+        return np.stack([y.catch for y in self._years], axis=1), np.stack([y.indices for y in self._years], axis=1)
 
     def observations(self, row: int, now: OperatingModel) -> Observations:
         """One replicate's data, with the true biology; `now` gives the assessment year's."""
         if not self._years:
             raise InputError("no data have been sampled; list some fleets under [sampling]")
         catch, index, ages = (np.array([year[part][row] for year in self._years]) for part in range(3))
-        areas = now.grid.areas
-        merged = np.append(np.ones(len(areas)), len(areas))[:, None]  # areas in each sample
-        sigmas = np.array([max(plan.index_sigma or 0, _LEAST_SIGMA) for plan in self._plans]) / np.sqrt(merged)
-        sizes = np.array([plan.effective_sample_size or plan.aged_fish for plan in self._plans]) * merged
+        areas, (sigmas, sizes) = now.grid.areas, self._precision()
         series = catch, index, np.where(index > 0, sigmas, np.nan), ages, np.where(ages.any(axis=3), sizes, 0)
         years = np.arange(self.first_year, self.first_year + len(catch))
         biology = _biology([*(models[min(row, len(models) - 1)] for models in self._models), now])
@@ -200,6 +222,19 @@ def _with_total(by_area: Array) -> Array:
     return np.concatenate([by_area, by_area.sum(axis=1, keepdims=True)], axis=1)
 
 
+def _errors(draws: Draws, source: str, year: int, sigma: Array) -> Array:
+    """[row, area] lognormal multipliers with a mean of 1."""
+    if draws.seed is None or not sigma.any():
+        return 1 + 0 * sigma
+    return np.exp(sigma * draws.normal(source, year, sigma.shape) - sigma**2 / 2)
+
+
+def _index_weight(model: OperatingModel, at: int) -> Array:
+    """[age] what a fish adds to a gear's index."""
+    unit = model.gears[at].unit
+    return model.ssb_per_fish if unit == "ssb" else model.gear_weight[at] if unit == "weight" else model.ages**0
+
+
 def _as_told(gear: Gear, plan: FleetSampling) -> Fleet:
     domed = gear.selectivity[-1] < 0.9 * gear.selectivity.max()
     return Fleet(
@@ -228,5 +263,7 @@ def _biology(by_year: Sequence[OperatingModel]) -> Biology:
         table("maturity"),
         table("natural_mortality"),
         fecundity=None if np.array_equal(fecundity, weight) else fecundity,
+        f_before_spawning=None if distinct[0].f_before_spawning is None else table("f_before_spawning"),
+        m_before_spawning=None if distinct[0].m_before_spawning is None else table("m_before_spawning"),
         fleet_weight=table("gear_weight") if own_weights else None,
     )

@@ -87,7 +87,7 @@ class ClosedLoop:
         self.built_in = built_in or _built_in(judging, any(p.method for p in everything), scenarios[0].place)
         self.horizons = _horizons(judging, scenarios)
         for scenario in scenarios:
-            self._check(scenario, everything)
+            self._check(scenario, procedures)
         self.coordinates = {
             "procedure": np.array([procedure.name for procedure in self.tracked], str),
             "year": union([_first_kept_year(scenario), scenario.managed_years[-1]] for scenario in scenarios),
@@ -153,6 +153,8 @@ class ClosedLoop:
         history = Loop(scenario, replicates, self.seed).run_history()
         _enter_reference_points(sheet, history)
         for at, procedure in enumerate([*self.singles, *self.chosen.get(scenario.place, ())]):
+            if None in procedure.fixed.values():
+                continue
             manager = _manage(procedure, history, [{}])
             _enter_trajectories(sheet, at, manager)
             for name, values in self._measure(manager, sheet, judged).items():

@@ -66,7 +66,8 @@ def _open_loop(results: xr.Dataset, unknown: Sequence[str]) -> Variables:
 
     final, estimate, truth = map(at_assessment, (error, results["ssb_estimate"], results["ssb_true"]))
     sound, sd = final.where(converged), results["ssb_sd"]
-    covered = (abs(np.log(estimate.where(estimate > 0) / truth)) < 1.645 * sd / estimate).where(converged & (sd >= 0))
+    miss = abs(xr.apply_ufunc(np.log, estimate.where(estimate > 0) / truth))
+    covered = (miss < 1.645 * sd / estimate).where(converged & (sd >= 0))
     bands = [statistics.quantiles(error[at].where(converged[at]), (0.05, 0.5, 0.95)) for at in _slices(error)]
     subject = "relative error of the assessment year's SSB, over converged fits"
     return {

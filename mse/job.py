@@ -1,6 +1,6 @@
 """What the runner needs of a study's design."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,8 +13,8 @@ from operating_models.biology import Array
 class Job(Protocol):
     """The work of a study, for any scenario and replicates. It is sent to every worker."""
 
-    coordinates: Mapping[str, Array]
-    variables: Mapping[str, Variable]
+    coordinates: dict[str, Array]
+    variables: dict[str, Variable]
     block_size: int  # replicates in one piece of work
     rows: int  # the most rows that a piece simulates at once
 

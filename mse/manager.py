@@ -99,7 +99,7 @@ class Manager:
             # So that no rule need handle a gap, a failed row shows another's estimate, and its advice is discarded.
             fishing = self._ask([estimate or sound[0] for estimate in estimates])
         measure, amount = (fishing.measure, np.asarray(fishing.amount)) if fishing else self._nothing()
-        lost = ~((amount >= 0) & (amount < np.inf)).all(axis=1)
+        lost = np.logical_not(((amount >= 0) & (amount < np.inf)).all(axis=1))
         if fishing:
             self._note(lost, f"the rule's {measure} is NaN, infinite or negative")
         if estimates:

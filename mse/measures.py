@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from operating_models.biology import Array
 
@@ -48,7 +49,7 @@ class Outcome:
 class Measure:
     """`of` gives [row]; `statistics` say how replicates are summarised. A bare function is a measure too."""
 
-    of: Callable[[Outcome], Array]
+    of: Callable[[Outcome], ArrayLike]
     long_name: str = ""
     units: str = "1"
     statistics: tuple[Statistic, ...] = ("mean",)

@@ -33,7 +33,7 @@ class Ready:
     method: Method | str | None  # the text is PERFECT
     settings: Procedure
     grid: Mapping[str, tuple[Any, ...]]
-    fixed: Point  # settings of the rule that a search has chosen
+    fixed: Point  # settings of the rule that a search has chosen; None where no point met its limits
 
     @classmethod
     def of(cls, name: str, procedure: Procedure, method: Method | str | None, place: str) -> "Ready":
@@ -53,7 +53,7 @@ class Ready:
             raise InputError(f"{place}: {error}") from None
         if isinstance(rule, type) or not callable(getattr(rule, "advise", None)):
             raise InputError(f"{place}.rule: should be an object with a method advise(situation)")
-        if method is None and getattr(rule, "needs", ()):
+        if method is None and getattr(rule, "needs", None):
             raise InputError(f'{place}: its rule needs an estimate; give it an assessor, or assessor = "{PERFECT}"')
         return ready
 

@@ -89,7 +89,7 @@ class IndexTrend(_Rule):
 class SprTarget(_Rule):
     """The catch at the F that leaves `target` of unfished spawning per recruit, times the P* buffer."""
 
-    needs: ClassVar = ("numbers", "per_recruit")
+    needs: ClassVar[tuple[str, ...]] = ("numbers", "per_recruit")
     batched: ClassVar = False
     target: Probability = 0.4
     p_star: Probability = 0.5  # the accepted probability of overfishing
@@ -127,7 +127,7 @@ class SprTarget(_Rule):
 class FortyTen(SprTarget):
     """As `SprTarget`, with the catch cut from `threshold` depletion down to nothing at `limit`."""
 
-    needs: ClassVar = ("numbers", "per_recruit", "unfished_ssb")
+    needs: ClassVar[tuple[str, ...]] = ("numbers", "per_recruit", "unfished_ssb")
     form: Literal["linear", "west-coast"] = "linear"  # what falls in a straight line: F, or the catch
     threshold: Probability = 0.4
     limit: Fraction = 0.1

@@ -73,14 +73,14 @@ def summarise(
 
 
 def chosen(results: xr.Dataset, searches: Sequence[Ready]) -> list[Ready]:
-    """The best and max-min procedures of one scenario. Where no point meets the limits, the grid's first stands in."""
+    """The best and max-min procedures of one scenario."""
     procedures = []
     for search in searches:
         for kind, label in (("best", "best"), ("maxmin", "max-min")):
             point = {}
             for dimension in grids(results)[search.name]:
                 setting, value = results[dimension].attrs["setting"], float(results[f"{kind}_{dimension}"])
-                point[setting] = next((v for v in search.grid[setting] if v == value), search.grid[setting][0])
+                point[setting] = next((v for v in search.grid[setting] if v == value), None)
             procedures.append(search.at(f"{label} {search.name}", point))
     return procedures
 

@@ -100,7 +100,7 @@ class Situation:
         if survey is None:
             raise InputError("the rule asks for a density ratio, but there is no [sampling.density]")
         latest = ratios[: max(len(ratios) - lag_of(self._lags, survey.fleet, "index"), 0)][-years:]
-        return sum(latest) / len(latest) if latest else np.full(len(self), np.nan)
+        return np.mean(latest, axis=0) if latest else np.full(len(self), np.nan)
 
     def _each(self, name: str) -> list[Any]:
         values = [getattr(estimate, name) for estimate in self.estimates]

@@ -1,6 +1,6 @@
 """What really happened in one year."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,4 +34,4 @@ class Truth:
 
     def select(self, rows: Array) -> "Truth":
         """The given rows, which may repeat."""
-        return replace(self, **{name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)})
+        return Truth(*(part[rows] if isinstance(part, np.ndarray) else part for part in vars(self).values()))
