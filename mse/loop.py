@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from assessors.estimate import Estimate
 from data_gen.beliefs import Beliefs, delay
 from data_gen.observations import Observations
-from data_gen.sampling import Sampler
 from mse.scenario import Scenario
 from mse.situation import Advice
 from operating_models.biology import Array
@@ -34,7 +33,7 @@ class Loop:
         numbers = np.arange(1, replicates + 1) if isinstance(replicates, int) else np.array(list(replicates))
         self.scenario, self.track_spr = scenario, track_spr
         self.simulator = scenario.past.start(Draws(seed, numbers))
-        self.sampler = Sampler(self.simulator, scenario.sampling)
+        self.sampler = scenario.past.sampler(self.simulator, scenario.sampling)
         self.first_year = self.simulator.year
         self.last: Truth | None = None
         self._years: list[Array] = []  # each [tracked, row]
@@ -123,6 +122,7 @@ class Loop:
         spr = np.full(len(self), np.nan) if before is None else self._spr(before, self.simulator.numbers.sum(axis=2))
         self._years.append(np.array([truth.ssb, *totals, truth.recruits.sum(axis=1), truth.shortfall, spr]))
         self.last = truth
+        self.scenario.past.begin_year(self.simulator)
         return truth
 
     def _spr(self, before: Array, after: Array) -> Array:
@@ -136,6 +136,7 @@ class Loop:
         def per_recruit(survival: Array) -> Array:
             alive = np.cumprod(np.column_stack([np.ones(len(survival)), survival[:, :-1]]), axis=1)
             alive[:, -1] /= 1 - survival[:, -1]
-            return (alive * survival ** models[0].spawning_time * output).sum(axis=1)
+            f_before, m_before = models[0].before_spawning
+            return (alive * survival**f_before * natural ** (m_before - f_before) * output).sum(axis=1)
 
         return per_recruit(natural * np.column_stack([escaped, escaped[:, -1]])) / per_recruit(natural)

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from data_gen.beliefs import Beliefs
-from data_gen.sampling import Sampling
+from data_gen.sampling import Sampler, Sampling
 from data_gen.text import merge
 from mse.management import Management
 from operating_models.calibration import ReferencePoints, reference_points
@@ -35,6 +35,12 @@ class Past(Protocol):
     def live(self, simulator: Simulator, by_age: bool) -> Truth:
         """Take them through one year."""
 
+    def begin_year(self, simulator: Simulator) -> None:
+        """Give them the biology and selectivity of the year that they have reached."""
+
+    def sampler(self, simulator: Simulator, sampling: Sampling) -> Sampler:
+        """What collects their data."""
+
     def reference_points(self, model: OperatingModel) -> ReferencePoints:
         """Those of one replicate's model."""
 
@@ -51,6 +57,12 @@ class DescribedPast:
 
     def live(self, simulator: Simulator, by_age: bool) -> Truth:
         return simulator.step(Fishing("effort", self.effort.at(simulator.year)), by_age)
+
+    def begin_year(self, simulator: Simulator) -> None:
+        """All years are alike."""
+
+    def sampler(self, simulator: Simulator, sampling: Sampling) -> Sampler:
+        return Sampler(simulator, sampling)
 
     def reference_points(self, model: OperatingModel) -> ReferencePoints:
         return self._reference_points

@@ -30,6 +30,23 @@ RecruitmentDescription = BevertonHolt | SpawningWindows | OffspringSize | Multiv
 RECRUITMENT_MODELS = {kind.model_fields["model"].default: kind for kind in get_args(RecruitmentDescription)}
 
 
+def choose_recruitment(table: Any) -> Any:
+    """Validate against the chosen model alone, so that a message speaks of its keys."""
+    if isinstance(table, RecruitmentDescription):
+        return table
+    if not isinstance(table, Mapping):
+        raise ValueError('should be a table, such as { model = "beverton-holt", sigma = 0.5 }')
+    name = str(table.get("model", "beverton-holt"))
+    if name not in RECRUITMENT_MODELS:
+        raise ValueError(f"unknown model '{name}'; {suggest(name, RECRUITMENT_MODELS)}")
+    kind = RECRUITMENT_MODELS[name]
+    for key in (key for key in table if key not in kind.model_fields):
+        owners = [f'"{other}"' for other, model in RECRUITMENT_MODELS.items() if key in model.model_fields]
+        advice = f"it needs model = {' or '.join(owners)}" if owners else suggest(str(key), kind.model_fields)
+        raise ValueError(f"unknown key '{key}' for the {name} model; {advice}")
+    return kind.model_validate(table)
+
+
 class FishingDescription(Settings):
     """How the fisheries work."""
 
@@ -101,23 +118,7 @@ class Description(Settings):
     reserve: ReserveDescription | None = None
     history: History = History()
 
-    @field_validator("recruitment", mode="before")
-    @classmethod
-    def _choose_recruitment(cls, table: Any) -> Any:
-        """Validate against the chosen model alone, so that a message speaks of its keys."""
-        if isinstance(table, RecruitmentDescription):
-            return table
-        if not isinstance(table, Mapping):
-            raise ValueError('should be a table, such as { model = "beverton-holt", sigma = 0.5 }')
-        name = str(table.get("model", "beverton-holt"))
-        if name not in RECRUITMENT_MODELS:
-            raise ValueError(f"unknown model '{name}'; {suggest(name, RECRUITMENT_MODELS)}")
-        kind = RECRUITMENT_MODELS[name]
-        for key in (key for key in table if key not in kind.model_fields):
-            owners = [f'"{other}"' for other, model in RECRUITMENT_MODELS.items() if key in model.model_fields]
-            advice = f"it needs model = {' or '.join(owners)}" if owners else suggest(str(key), kind.model_fields)
-            raise ValueError(f"unknown key '{key}' for the {name} model; {advice}")
-        return kind.model_validate(table)
+    _choose_recruitment = field_validator("recruitment", mode="before")(choose_recruitment)
 
     def model(self) -> OperatingModel:
         """The operating model as described, before calibration."""

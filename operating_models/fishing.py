@@ -29,7 +29,8 @@ class Fishing:
         """[row, fishery, area or 1]."""
         amount = np.asarray(self.amount, float)
         if amount.ndim < 3:
-            amount = amount.reshape(len(amount) if amount.ndim else 1, 1, -1) * model.effort_shares[:, None]
+            shares = model.catch_shares if self.measure == "catch" else model.effort_shares
+            amount = amount.reshape(len(amount) if amount.ndim else 1, 1, -1) * shares[:, None]
         if len(amount) not in (1, rows) or amount.shape[2] not in (1, len(model.grid.areas)):
             raise ValueError(f"{self.measure} has shape {np.shape(self.amount)} for {rows} rows of {model.grid.areas}")
         if not (amount.min() >= 0 and amount.max() < np.inf):

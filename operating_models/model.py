@@ -19,11 +19,12 @@ class Gear:
     name: str
     selectivity: Array  # [age]
     kind: Literal["fishery", "survey"] = "fishery"
-    unit: Literal["weight", "numbers"] = "weight"  # of its index
+    unit: Literal["weight", "numbers", "ssb"] = "weight"  # of its index; a survey of "ssb" counts the spawners
     timing: float = 0.5  # of a survey
     catchability: float = 1.0
     effort_share: float = 1.0  # a fishery's part in effort, catch or F that is set for all fisheries together
     catch_weight: Array | None = None  # [age]; None: the stock's
+    catch_share: float | None = None  # its part in catch, where that is not effort_share
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,11 @@ class OperatingModel:
     first_year: int = 1
     first_random_year: int | None = None  # recruitment is at its mean before this year
     initial_numbers: Array | None = None  # [age, cell]; None: unfished
+    f_before_spawning: Array | None = None  # shares of the year's F and M; None: spawning_time
+    m_before_spawning: Array | None = None
+    known_deviation: tuple[int, float] | None = (
+        None  # a year's recruitment deviation in sigmas, which later ones follow
+    )
 
     @property
     def fisheries(self) -> list[int]:
@@ -71,6 +77,12 @@ class OperatingModel:
     def recruitment_lag(self) -> int:
         """Years from spawning to recruitment."""
         return max(1, int(self.ages[0]))
+
+    @property
+    def before_spawning(self) -> tuple[Any, Any]:
+        """The shares of the year's F and of its M that come before spawning: numbers, or [age]."""
+        f, m = self.f_before_spawning, self.m_before_spawning
+        return self.spawning_time if f is None else f, self.spawning_time if m is None else m
 
     @cached_property
     def spawning_output(self) -> Array:
@@ -112,6 +124,12 @@ class OperatingModel:
         return shares / shares.sum()
 
     @cached_property
+    def catch_shares(self) -> Array:
+        """[fishery], summing to 1."""
+        shares = [self.gears[at].catch_share for at in self.fisheries]
+        return self.effort_shares if None in shares else np.array(shares) / np.sum(np.array(shares))
+
+    @cached_property
     def unfished_numbers(self) -> Array:
         """[age, cell] at the start of a year (B.11, with the plus group solved exactly)."""
         survival = np.exp(-self.natural_mortality)
@@ -129,7 +147,7 @@ class OperatingModel:
     @cached_property
     def unfished_spawners(self) -> Array:
         """[age, cell] at spawning time."""
-        return self.unfished_numbers * np.exp(-self.spawning_time * self.natural_mortality)[:, None]
+        return self.unfished_numbers * np.exp(-self.before_spawning[1] * self.natural_mortality)[:, None]
 
     @property
     def unfished_ssb(self) -> float:
@@ -141,7 +159,9 @@ class OperatingModel:
         by_fishery = self.effort_shares[:, None] * [self.gears[at].selectivity for at in self.fisheries]
         selectivity = by_fishery.sum(axis=0)
         weight = (by_fishery * self.gear_weight[self.fisheries]).sum(axis=0) / np.maximum(selectivity, 1e-300)
-        return PerRecruit(self.natural_mortality, selectivity, weight, output, self.harvest, self.spawning_time)
+        f_before, m_before = self.before_spawning
+        output = (output.T * np.exp((f_before - m_before) * self.natural_mortality)).T
+        return PerRecruit(self.natural_mortality, selectivity, weight, output, self.harvest, f_before)
 
     def movement_between_areas(self) -> Array:
         """[age, from area, to area] the shares of unfished fish that move in a year; NaN from an empty area."""

@@ -35,9 +35,9 @@ class PerRecruit:
     catch_weight: Array
     spawning_output: Array  # per fish of either sex: female fraction x maturity x weight, or eggs
     harvest: Harvest = "pulse"
-    spawning_time: float = 0.0
+    spawning_time: float | Array = 0.0
 
-    def _alive(self, rate: Any, time: float) -> Array:
+    def _alive(self, rate: Any, time: float | Array) -> Array:
         fishing = np.multiply.outer(rate, self.selectivity)
         escaped = 1 - share_taken_by(time) * fishing if self.harvest == "pulse" else np.exp(-time * fishing)
         return np.exp(-time * self.natural_mortality) * escaped
@@ -117,7 +117,7 @@ class _InAreas(PerRecruit):
     movement: Array  # [age, from, to]
     fished: Array  # [area] the share that is open
 
-    def _alive(self, rate: Any, time: float) -> Array:
+    def _alive(self, rate: Any, time: float | Array) -> Array:
         return super()._alive(np.multiply.outer(rate, self.fished), time)
 
     def numbers(self, rate: Any = 0.0) -> Array:

@@ -88,6 +88,11 @@ class RecruitmentVariation(Settings):
         if draws.seed is None:
             return expected
         deviation = draws.autocorrelated("recruitment", year, self.autocorrelation, spawning.model.first_year)
+        if self.autocorrelation and spawning.model.known_deviation:  # the same shocks, from each row's own start
+            then = spawning.model.known_deviation[0]
+            known = np.array([own.known_deviation for own in spawning.models or [spawning.model]])[:, 1]
+            drawn = draws.autocorrelated("recruitment", then, self.autocorrelation, spawning.model.first_year)
+            deviation = deviation + self.autocorrelation ** (year - then) * (known - drawn)
         return self.vary_by_cell(expected * np.exp(self.sigma * deviation - self.sigma**2 / 2)[:, None], spawning)
 
     def vary_by_cell(self, recruits: Array, spawning: Spawning) -> Array:

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,7 +62,7 @@ class Simulator:
     """A batch of replicates of one operating model, at the start of `year`.
 
     Give a sequence of models, one a row, where replicates differ in their parameters. They share the first one's
-    grid, movement, fleets' kinds and recruitment model. Without `draws`, there is one row and no noise.
+    grid, fleets' kinds and shares, and recruitment model. Without `draws`, there is one row and no noise.
     """
 
     def __init__(self, model: OperatingModel | Sequence[OperatingModel], draws: Draws | None = None) -> None:
@@ -88,6 +88,8 @@ class Simulator:
         by_model = zip(*map(_Schedules.of, self.models), strict=True)
         self._schedules = _Schedules(*(np.ascontiguousarray(arrays, float) for arrays in by_model))
         self._output_is_ssb = np.array_equal(self._schedules.ssb_per_fish, self._schedules.weights[:, :1])
+        self._spawns_late = any(np.any(share) for share in self.model.before_spawning)
+        self._move_alike = all(model.movement is self.model.movement for model in self.models)
 
     def model_of(self, row: int) -> OperatingModel:
         return self.models[row if len(self.models) > 1 else 0]
@@ -111,8 +113,8 @@ class Simulator:
         output, available = totals[:, 0], totals[:, 1:]
         effort, rates, catch, shortfall = self._fish(fishing, available[:, model.fisheries])
         spawners = self.numbers
-        if model.spawning_time > 0:
-            spawners = self._alive(model.spawning_time, rates)
+        if self._spawns_late:
+            spawners = self._alive(rates, *model.before_spawning)
             output = self._weigh(spawners, np.ascontiguousarray(schedules.weights[:, :1]))[:, 0]
         seen = self._seen(rates) if by_age else None
         ssb = output if self._output_is_ssb else self._weigh(spawners, schedules.ssb_per_fish)[:, 0]
@@ -121,10 +123,15 @@ class Simulator:
 
         pulse, scratch = model.harvest == "pulse", np.empty(model.grid.cells)
         kernels.survive_and_age(self.numbers, schedules.survival, schedules.fished, rates, pulse, scratch)
-        self.numbers = model.movement.apply(self.numbers)
+        self.numbers = self._moved()
         self.numbers[:, 0] = self._unborn.pop(0)
         self.year += 1
         return truth
+
+    def _moved(self) -> Array:
+        if self._move_alike:
+            return self.model.movement.apply(self.numbers)
+        return np.array([model.movement.apply(fish) for model, fish in zip(self.models, self.numbers, strict=True)])
 
     def _weigh(self, numbers: Array, weights: Array) -> Array:
         totals = np.empty((len(self), weights.shape[1], self.model.grid.cells))
@@ -185,11 +192,11 @@ class Simulator:
         fished = self._schedules.fished
         return reduce(np.add, (fished[:, :, f, None] * rates[:, None, f] for f in range(rates.shape[1])))
 
-    def _alive(self, time: float, rates: Array) -> Array:
-        """[row, age, cell] fish alive at a time of year."""
-        fishing = self._fishing_at_age(rates)
+    def _alive(self, rates: Array, f_before: Any, m_before: Any) -> Array:
+        """[row, age, cell] fish alive after shares of the year's F and M: numbers, or [age]."""
+        fishing, time = self._fishing_at_age(rates), np.reshape(f_before, (-1, 1))
         escaped = 1 - share_taken_by(time) * fishing if self.model.harvest == "pulse" else np.exp(-time * fishing)
-        return self.numbers * np.exp(-time * self._schedules.mortality)[:, :, None] * escaped
+        return self.numbers * np.exp(-m_before * self._schedules.mortality)[:, :, None] * escaped
 
     def _exposed(self, rates: Array) -> Array:
         """[row, age, cell] the fish that fishing rates apply to: those at mid-year, or the year's mean."""
@@ -225,6 +232,6 @@ class Simulator:
             if gear.kind == "fishery":
                 fish = exposed * rates[:, None, model.fisheries.index(at)]
             else:
-                fish = self._alive(gear.timing, rates)
+                fish = self._alive(rates, *(model.before_spawning if gear.unit == "ssb" else [gear.timing] * 2))
             seen[:, :, at] = model.grid.by_area(fish).transpose(0, 2, 1) * self._schedules.selectivity[:, None, at]
         return seen
