@@ -1,4 +1,4 @@
-"""Under every option, the objective is that of a plain NumPy version, and its gradient is that of finite differences."""
+"""Under every option, the objective is that of a plain NumPy version, and its gradient that of finite differences."""
 
 import math
 from dataclasses import replace

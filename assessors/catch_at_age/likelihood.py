@@ -87,7 +87,7 @@ def observe(samples: Samples, fishery: Fishery, arrays: Arrays, state: State, wo
     for s in range(len(samples.where)):
         t, r, gear = samples.where[s, 0], samples.where[s, 1], samples.where[s, 2]
         fish = work.fish[s]
-        work.index[s] = see(t, r, fishery.curve[t, r, gear], fishery, arrays, state, work, fish)
+        work.expected[s] = see(t, r, fishery.curve[t, r, gear], fishery, arrays, state, work, fish)
         if s < len(samples.counts):
             if len(samples.reading):
                 fish = work.by_age[0]
@@ -109,7 +109,7 @@ def observe_back(
     for s in range(len(samples.where)):
         t, r, gear = samples.where[s, 0], samples.where[s, 1], samples.where[s, 2]
         curve, precision = fishery.curve[t, r, gear], samples.index_precision[s]
-        d_index = -precision * work.log_index[s] / work.index[s] if precision else 0.0
+        d_index = -precision * work.log_index[s] / work.expected[s] if precision else 0.0
         assign(d_fish, d_index, fishery.index_weight[curve])
         if s < len(samples.counts):
             proportions, d_proportions, scale = work.proportions[s], work.d_proportions[s], 1 / work.totals[s]
@@ -131,7 +131,7 @@ def indices(samples: Samples, work: Work) -> float:
     """Lognormal, with each catchability at its optimum, where its own derivative is 0. Leaves the residuals."""
     residuals, q, term = work.log_index, work.catchability, 0.0
     for s in range(len(residuals)):
-        residuals[s] = samples.log_index[s] - log(work.index[s] + 1e-300)
+        residuals[s] = samples.log_index[s] - log(work.expected[s] + 1e-300)
     for group in range(len(q)):
         q[group, 0], q[group, 1] = 1e-300, 0.0
     for s in range(len(residuals)):

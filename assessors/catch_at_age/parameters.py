@@ -103,7 +103,7 @@ def declare_selectivity(
     counts: Array,
     first: int,
 ) -> int:
-    """One pattern, starting from the fleet's `counts` [age] of all years; `first` is the first age. Returns its form."""
+    """One pattern, starting from the fleet's `counts` [age]; `first` is the first age. Returns its form."""
     one_age = fleet.ages and fleet.ages[0] == fleet.ages[1] and not fleet.plus_group
     if fleet.kind == "survey" and (fleet.unit == "ssb" or one_age):
         return selectivity.FLAT

@@ -2,6 +2,7 @@
 
 import math
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -161,11 +162,11 @@ class Problem:
         for r, area in enumerate(data.areas if self.stock.initial != "unfished" else ()):
             fished = catch[:, r].any(axis=1)
             early = catch[fished, r][:3].sum(axis=0)
-            for f in np.flatnonzero(early):
+            for f in np.flatnonzero(early).tolist():
                 rates.append((0, r, f))
                 start = math.log(0.1 * early[f] / early.sum())
                 self.parameters.add(f"log_initial_rate[{area}]", start, start, 2.0, 10)
-        for t, r, f in zip(*np.nonzero(np.isnan(self.catch)), strict=True):
+        for t, r, f in np.argwhere(np.isnan(self.catch)).tolist():
             rates.append((t + 1, r, f))
             self.parameters.add(self._rate_name(t, r, f), math.log(0.1), math.log(0.1), 3.0, 10)
         for f, fleet in enumerate(self.fleets[: self.fisheries]):
@@ -204,8 +205,8 @@ class _Biology:
             raise InputError("biology: natural_mortality should be above 0 at every age")
         self.weight = data.weight_by_fleet()[self.rows]
         self.output = data.spawning_output()[self.rows]
-        self.m_before = time if biology.m_before_spawning is None else biology.m_before_spawning[self.rows]
-        self.f_before = time if biology.f_before_spawning is None else biology.f_before_spawning[self.rows]
+        self.m_before: Any = time if biology.m_before_spawning is None else biology.m_before_spawning[self.rows]
+        self.f_before: Any = time if biology.f_before_spawning is None else biology.f_before_spawning[self.rows]
 
 
 class _Curves:
@@ -288,7 +289,7 @@ def _reading(data: Observations, fleets: list[Fleet]) -> tuple[Array, Array]:
     if data.ageing_error is None and not any(fleet.ages for fleet in fleets):
         return np.empty((0, ages, ages)), np.empty((0, ages))
     grouping = np.array([fleet.grouping(data.ages) for fleet in fleets])
-    return grouping if data.ageing_error is None else data.ageing_error @ grouping, grouping.any(axis=1)
+    return grouping if data.ageing_error is None else data.ageing_error @ grouping, grouping.max(axis=1)
 
 
 def _as_recorded(composition: Array, gear: Array, data: Observations, fleets: list[Fleet]) -> Array:

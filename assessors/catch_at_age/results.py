@@ -101,7 +101,7 @@ def _fitted_catch(problem: Problem) -> Array | None:
     return catch
 
 
-def _fitted(problem: Problem) -> dict[str, Array | None]:
+def _fitted(problem: Problem) -> dict[str, Any]:
     samples, work, data = problem.model.samples, problem.model.work, problem.data
     row, area, gear = samples.where.T
     cell, aged = (

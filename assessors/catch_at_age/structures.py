@@ -109,7 +109,7 @@ class Work(NamedTuple):
 
     terms: Array  # [term]
     fish: Array  # [sample, age] seen by the gear
-    index: Array  # [sample] expected, at a catchability of 1
+    expected: Array  # [sample] index, at a catchability of 1
     log_index: Array  # [sample]
     proportions: Array  # [aged sample, age] expected, plus the floor
     d_proportions: Array  # [aged sample, age]
