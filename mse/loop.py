@@ -79,7 +79,7 @@ class Loop:
     def open_share(self) -> Array:
         """[area] the share of its cells that may be fished this year."""
         grid = self.simulator.model.grid
-        return grid.by_area(Spread(self.simulator.model, self.year, True).open) / grid.membership.sum(axis=0)
+        return grid.by_area(Spread.of(self.simulator.model, self.year, True).open) / grid.membership.sum(axis=0)
 
     def perfect_information(self) -> list[Estimate]:
         """[row] the truth, as an assessor would report it: with this year's fishing taken to be last year's."""
@@ -118,9 +118,9 @@ class Loop:
 
     def _record(self, truth: Truth, before: Array | None) -> Truth:
         self.sampler.record(truth, self.simulator)
-        totals = truth.catch.sum(axis=(1, 2)), truth.effort.sum(axis=(1, 2)), truth.harvest_rate(self.simulator.model)
+        totals = truth.total_catch, truth.total_effort, truth.harvest_rate, truth.total_recruits
         spr = np.full(len(self), np.nan) if before is None else self._spr(before, self.simulator.numbers.sum(axis=2))
-        self._years.append(np.array([truth.ssb, *totals, truth.recruits.sum(axis=1), truth.shortfall, spr]))
+        self._years.append(np.array([truth.ssb, *totals, truth.shortfall, spr]))
         self.last = truth
         self.scenario.past.begin_year(self.simulator)
         return truth

@@ -10,6 +10,7 @@ from operating_models.biology import Array
 from operating_models.draws import Draws
 from operating_models.fishing import Fishing
 from operating_models.model import OperatingModel
+from operating_models.recruitment import BevertonHolt
 from operating_models.settings import InputError
 from operating_models.simulator import Simulator
 from operating_models.truth import Truth
@@ -73,8 +74,29 @@ def reference_points(model: OperatingModel) -> ReferencePoints:
     effort = _peak(lambda efforts: _at_rest(open_sea, efforts)[0].catch.sum(axis=(1, 2)), guess)
     truth, (numbers,) = _at_rest(open_sea, np.array([effort]))
     catch, ssb, unfished = float(truth.catch.sum()), float(truth.ssb[0]), model.unfished_ssb
-    spr, harvest_rate = ssb / numbers[0].sum() / (unfished / model.r0), float(truth.harvest_rate(model)[0])
+    spr, harvest_rate = ssb / numbers[0].sum() / (unfished / model.r0), float(truth.harvest_rate[0])
     return ReferencePoints(catch, ssb, effort, mixed.rate_at_spr(spr), harvest_rate, spr, unfished, numbers)
+
+
+def quick_reference_points(model: OperatingModel) -> ReferencePoints:
+    """As `reference_points`, but from per-recruit sums where all cells are fished alike and share one curve."""
+    curve, mixed, fisheries = model.recruitment, model.per_recruit(), [model.gears[at] for at in model.fisheries]
+    plain = isinstance(curve, BevertonHolt) and not curve.realised_steepness
+    even = plain and model.effort_distribution == "uniform" and getattr(curve, "density_dependence", "") == "global"
+    if not (plain and (even or model.grid.cells == 1) and len({gear.catchability for gear in fisheries}) == 1):
+        return reference_points(model)
+    best = mixed.msy(model.steepness)
+    recruits, fishing = model.r0 * best.depletion / best.spr, best.rate * mixed.selectivity
+    lost = -np.log1p(-fishing) if model.harvest == "pulse" else fishing
+    numbers = replace(model, r0=recruits, natural_mortality=model.natural_mortality + lost).unfished_numbers
+    by_age, harvest_rate = numbers.sum(axis=1), 0.0
+    for gear, share, weight in zip(fisheries, model.effort_shares, model.gear_weight[model.fisheries], strict=True):
+        own = weight * share * gear.selectivity / np.maximum(mixed.selectivity, 1e-300)
+        selected = by_age * np.exp(-model.natural_mortality / 2) @ (gear.selectivity * weight)
+        harvest_rate += float(replace(mixed, catch_weight=own).catch(best.rate, by_age) / max(selected, 1e-300))
+    msy, ssb, effort = model.r0 * best.catch, model.r0 * best.spawning_output, best.rate * model.grid.cells
+    effort /= fisheries[0].catchability
+    return ReferencePoints(msy, ssb, effort, best.rate, harvest_rate, best.spr, model.unfished_ssb, numbers)
 
 
 def _peak(catch_at: Callable[[Array], Array], guess: float) -> float:

@@ -2,13 +2,16 @@
 
 import hashlib
 import inspect
+import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,6 +38,12 @@ def large_kernel(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+@kernel
+def own(table: Any, row: int) -> int:
+    """The row to read in a table that has one for each, or one for all."""
+    return min(row, len(table) - 1)
+
+
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk. It may not allocate or return arrays."""
     # Numba notices edits to a function's own file only. Its cache is named after __qualname__, so a digest
@@ -46,10 +55,20 @@ def entry_point(function: Function) -> Function:
         return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
+def carve(shapes: Sequence[tuple[int, ...]], make: Callable[[int], Any] = np.zeros) -> tuple[list[Any], Any]:
+    """Arrays of these shapes for kernels to fill, and the one block of memory that holds them."""
+    ends = list(accumulate(map(math.prod, shapes), initial=0))
+    memory = make(ends[-1])
+    return [np.ndarray(shape, float, memory, 8 * start) for shape, start in zip(shapes, ends, strict=False)], memory
+
+
 @cache
 def _digest(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(b"".join(s for s in sources if b"operating_models.compiling" in s)).hexdigest()[:8]
+    sources = [
+        source for path in sorted(folder.glob("*.py")) if b"operating_models.compiling" in (source := path.read_bytes())
+    ]
+    shared = [Path(__file__).read_bytes(), Path(__file__).with_name("lanes.py").read_bytes()]
+    return hashlib.sha256(b"".join(sources + shared)).hexdigest()[:8]
 
 
 class _Announcer(event.Listener):

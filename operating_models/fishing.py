@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from operating_models.biology import Array
-from operating_models.model import OperatingModel
+from operating_models.model import OperatingModel, Reserve
 from operating_models.per_recruit import MAX_RATE
+from operating_models.space import Grid
 
 Measure = Literal["effort", "catch", "rate"]
 
@@ -39,12 +41,19 @@ class Fishing:
 
 
 class Spread:
-    """Shares out amounts given by area, or for the whole range, among cells."""
+    """The zones within which amounts are shared out among cells: the areas, or the whole range."""
 
-    def __init__(self, model: OperatingModel, year: int, by_area: bool) -> None:
-        self.grid, self.by_area, self.reserve = model.grid, by_area, model.reserve
+    def __init__(self, grid: Grid, reserve: Reserve | None, by_area: bool) -> None:
+        self.grid, self.by_area = grid, by_area
+        self.open = np.ones(grid.cells) if reserve is None else 1.0 - reserve.closed
+        cells = np.ascontiguousarray(grid.membership.T) if by_area else np.ones((1, grid.cells))
+        self.zones = cells * self.open  # [zone, cell]
+        self.sharing = cells if reserve and reserve.effort == "removed" else self.zones
+
+    @staticmethod
+    def of(model: OperatingModel, year: int, by_area: bool) -> "Spread":
         closed = model.reserve is not None and year >= model.reserve.first_year
-        self.open = 1.0 - model.reserve.closed if model.reserve and closed else np.ones(model.grid.cells)
+        return _spread(model.grid, model.reserve if closed else None, by_area)
 
     def total(self, by_cell: Array) -> Array:
         return self.grid.by_area(by_cell) if self.by_area else by_cell.sum(axis=-1, keepdims=True)
@@ -52,12 +61,8 @@ class Spread:
     def to_cells(self, by_area: Array) -> Array:
         return by_area[..., self.grid.area_of_cell] if self.by_area else by_area
 
-    def effort(self, amount: Array, appeal: Array) -> Array:
-        """[row, fishery, cell] effort in proportion to each open cell's appeal (McGilliard 2012, B.14)."""
-        effort = appeal * self.open
-        total = self.total(appeal if self.reserve and self.reserve.effort == "removed" else effort)
-        effort *= self.to_cells(np.divide(amount, total, out=np.zeros_like(total), where=total > 1e-280))
-        return effort
+
+_spread = lru_cache(maxsize=16)(Spread)
 
 
 def cap(rates: Array, harvest: str) -> Array:

@@ -10,10 +10,13 @@ from numpy.typing import ArrayLike
 
 from operating_models import kernels
 from operating_models.biology import Array, share_taken_by
+from operating_models.compiling import carve
 from operating_models.draws import Draws
 from operating_models.fishing import Fishing, Spread, cap, effort_for_catch
+from operating_models.kernels import LIVE, SPREAD, WEIGH
 from operating_models.model import OperatingModel
-from operating_models.recruitment import Spawning
+from operating_models.per_recruit import MAX_RATE
+from operating_models.recruitment import BevertonHolt, Spawning, weigh
 from operating_models.truth import Truth
 
 
@@ -71,9 +74,6 @@ class Simulator:
         self.year = self.model.first_year
         start = [m.unfished_numbers if m.initial_numbers is None else m.initial_numbers for m in self.models]
         self.numbers = np.repeat(np.array(start, float), len(self.draws) // len(start), axis=0)  # [row, age, cell]
-        self._cell_catchability = self.draws.lognormal(
-            "catchability", 0, self.model.catchability_sigma, (1, self.model.grid.cells)
-        )
         self._unborn: list[Array] = []  # recruits of the years to come, each [row, cell]
 
     def __len__(self) -> int:
@@ -90,6 +90,13 @@ class Simulator:
         self._output_is_ssb = np.array_equal(self._schedules.ssb_per_fish, self._schedules.weights[:, :1])
         self._spawns_late = any(np.any(share) for share in self.model.before_spawning)
         self._move_alike = all(model.movement is self.model.movement for model in self.models)
+        self._derive()
+
+    def _derive(self) -> None:
+        schedules, cells, sigma = self._schedules, self.model.grid.cells, self.model.catchability_sigma
+        by_cell = self.draws.lognormal("catchability", 0, sigma, (1, cells)) if sigma else np.ones(cells)
+        self._catchability, self._fisheries = schedules.catchability * by_cell, np.array(self.model.fisheries, np.int64)
+        self._for_kernels = kernels.Schedules(*(getattr(schedules, name) for name in kernels.Schedules._fields))
 
     def model_of(self, row: int) -> OperatingModel:
         return self.models[row if len(self.models) > 1 else 0]
@@ -99,44 +106,88 @@ class Simulator:
         rows = np.asarray(rows)
         chosen = copy.copy(self)
         chosen.draws, chosen.numbers = self.draws.select(rows), self.numbers[rows]
-        chosen._cell_catchability = self._cell_catchability[rows]
         chosen._unborn = [recruits[rows] for recruits in self._unborn]
         if len(self.models) > 1:
             chosen.models = [self.models[row] for row in rows]
             chosen._schedules = _Schedules(*(array[rows] for array in self._schedules))
+        chosen._derive()
         return chosen
 
     def step(self, fishing: Fishing, by_age: bool = True) -> Truth:
         """Live through one year. `by_age=False` saves the work of `Truth.seen`."""
-        model, schedules = self.model, self._schedules
-        totals = self._weigh(self.numbers, schedules.weights)
-        output, available = totals[:, 0], totals[:, 1:]
-        effort, rates, catch, shortfall = self._fish(fishing, available[:, model.fisheries])
-        spawners = self.numbers
-        if self._spawns_late:
-            spawners = self._alive(rates, *model.before_spawning)
-            output = self._weigh(spawners, np.ascontiguousarray(schedules.weights[:, :1]))[:, 0]
-        seen = self._seen(rates) if by_age else None
-        ssb = output if self._output_is_ssb else self._weigh(spawners, schedules.ssb_per_fish)[:, 0]
-        truth = Truth(self.year, ssb, self.numbers[:, 0].copy(), available, effort, rates, catch, shortfall, seen)
-        self._spawn(spawners, output)
+        model, (year, fleets, spread) = self.model, self._begin(fishing)
+        output, seen, ssb = year.totals[:, 0], None, None
 
-        pulse, scratch = model.harvest == "pulse", np.empty(model.grid.cells)
-        kernels.survive_and_age(self.numbers, schedules.survival, schedules.fished, rates, pulse, scratch)
+        def advance(stages: int) -> None:
+            kernels.advance(stages, self.numbers, self._for_kernels, fleets, year)
+
+        plain = type(model.recruitment) is BevertonHolt and self._output_is_ssb and not self._spawns_late
+        if plain and not by_age and fishing.measure == "effort":  # nothing needs the fish as they were
+            advance(WEIGH | SPREAD | LIVE)
+            self._spawn(self.numbers, output)
+        else:
+            advance(WEIGH if fishing.measure == "rate" else WEIGH | SPREAD)
+            self._set_rates(fishing, fleets, spread, year)
+            spawners = self._alive(year.rates, *model.before_spawning) if self._spawns_late else self.numbers
+            if self._spawns_late:
+                output[:] = weigh(spawners, self._schedules.weights[:, :1])[:, 0]
+            ssb = None if self._output_is_ssb else weigh(spawners, self._schedules.ssb_per_fish)[:, 0]
+            seen = self._seen(year.rates) if by_age else None
+            self._spawn(spawners, output)
+            output[:] = output if ssb is None else ssb
+            advance(LIVE)
+
+        shortfall = np.zeros(len(self))
+        if fishing.measure == "catch":
+            asked = fishing.by_fishery_and_area(model, len(self))
+            missing = asked - spread.total(year.catch)
+            shortfall = np.where(missing > 1e-9 * asked, missing, 0).sum(axis=(1, 2))
         self.numbers = self._moved()
         self.numbers[:, 0] = self._unborn.pop(0)
         self.year += 1
-        return truth
+        by_cell = output, year.recruits, year.totals[:, 1:], year.effort, year.rates, year.catch
+        return Truth(self.year - 1, *by_cell, shortfall, seen, *year.sums.T)
+
+    def _begin(self, fishing: Fishing) -> tuple[kernels.Year, kernels.Fleets, Spread]:
+        """Room for the year's results, and how its effort is spread. A catch begins as the pattern of one unit."""
+        model, rows, cells = self.model, len(self), self.model.grid.cells
+        amount, fisheries = fishing.by_fishery_and_area(model, rows), len(self._fisheries)
+        spread = Spread.of(model, self.year, by_area=amount.shape[2] > 1)
+        shapes = [(rows, 1 + len(model.gears), cells), *[(rows, fisheries, cells)] * 3, (rows, cells), (rows, 5)]
+        self.numbers = np.ascontiguousarray(self.numbers, float)
+        fleets = kernels.Fleets(
+            self._fisheries,
+            self._catchability,
+            np.ones(amount.shape) if fishing.measure == "catch" else np.array(amount, order="C"),
+            spread.zones,
+            spread.sharing,
+            model.effort_distribution == "biomass",
+            model.harvest == "pulse",
+            MAX_RATE[model.harvest],
+        )
+        return kernels.Year(*carve([*shapes, (2, cells)], np.empty)[0]), fleets, spread
+
+    def _set_rates(self, fishing: Fishing, fleets: kernels.Fleets, spread: Spread, year: kernels.Year) -> None:
+        """From a fishing rate or a catch; from effort, the kernel has set them."""
+        model = self.model
+        if fishing.measure == "rate":
+            year.effort[:] = spread.to_cells(fleets.amount) * spread.open / self._catchability
+            year.rates[:] = cap(year.effort * self._catchability, model.harvest)
+        elif fishing.measure == "catch":
+            exploitable, per_effort = year.totals[:, 1 + self._fisheries], year.effort * self._catchability
+
+            def catch_at(rates: Array) -> tuple[Array, Array]:
+                return (rates * exploitable, exploitable) if fleets.pulse else self._baranov(rates)
+
+            asked = fishing.by_fishery_and_area(model, len(self))
+            needed = effort_for_catch(asked, per_effort, spread, model.harvest, catch_at)
+            year.rates[:] = cap(spread.to_cells(needed) * per_effort, model.harvest)
+            year.effort[:] = year.rates / self._catchability
 
     def _moved(self) -> Array:
         if self._move_alike:
             return self.model.movement.apply(self.numbers)
         return np.array([model.movement.apply(fish) for model, fish in zip(self.models, self.numbers, strict=True)])
-
-    def _weigh(self, numbers: Array, weights: Array) -> Array:
-        totals = np.empty((len(self), weights.shape[1], self.model.grid.cells))
-        kernels.weigh(numbers, weights, totals)
-        return totals
 
     def _spawn(self, spawners: Array, output: Array) -> None:
         """Queue this year's offspring. The first year's spawners also stand for those of the years before it."""
@@ -156,36 +207,9 @@ class Simulator:
                 Draws(None, self.draws.replicates) if quiet else self.draws,
                 self.models,
             )
-            self._unborn.append(np.broadcast_to(model.recruitment.recruits(spawning), output.shape))
-
-    def _fish(self, fishing: Fishing, exploitable: Array) -> tuple[Array, Array, Array, Array]:
-        """Effort, rates and catch as [row, fishery, cell], and the shortfall (McGilliard 2012, B.14 to B.16)."""
-        model = self.model
-        amount = fishing.by_fishery_and_area(model, len(self))
-        spread = Spread(model, self.year, by_area=amount.shape[2] > 1)
-        catchability = self._schedules.catchability
-        appeal = exploitable if model.effort_distribution == "biomass" else np.ones_like(exploitable)
-        if model.catchability_sigma:
-            catchability = catchability * self._cell_catchability
-            appeal = appeal * self._cell_catchability if model.effort_distribution == "biomass" else appeal
-
-        def catch_at(rates: Array) -> tuple[Array, Array]:
-            return (rates * exploitable, exploitable) if model.harvest == "pulse" else self._baranov(rates)
-
-        if fishing.measure == "rate":
-            effort = spread.to_cells(amount) * spread.open / catchability
-        elif fishing.measure == "effort":
-            effort = spread.effort(amount, appeal)
-        else:
-            pattern = spread.effort(np.ones_like(amount), appeal)
-            needed = effort_for_catch(amount, pattern * catchability, spread, model.harvest, catch_at)
-            effort = spread.to_cells(needed) * pattern
-        rates = np.ascontiguousarray(cap(effort * catchability, model.harvest))
-        catch = rates * (exploitable if model.harvest == "pulse" else self._exposed_biomass(rates))
-        if fishing.measure != "catch":
-            return effort, rates, catch, np.zeros(len(self))
-        missing = amount - spread.total(catch)
-        return rates / catchability, rates, catch, np.where(missing > 1e-9 * amount, missing, 0).sum(axis=(1, 2))
+            recruits = np.asarray(model.recruitment.recruits(spawning))
+            own = recruits.base is None and recruits.shape == output.shape  # a view might change under us
+            self._unborn.append(recruits if own else np.array(np.broadcast_to(recruits, output.shape)))
 
     def _fishing_at_age(self, rates: Array) -> Array:
         """[row, age, cell] summed over fisheries."""
@@ -206,12 +230,6 @@ class Simulator:
         total = mortality + self._fishing_at_age(rates)
         return self.numbers * -np.expm1(-total) / total
 
-    def _exposed_biomass(self, rates: Array) -> Array:
-        """[row, fishery, cell] under continuous fishing."""
-        own, totals = self._schedules, np.empty_like(rates)
-        kernels.weigh_exposed(self.numbers, own.mortality, own.fished, rates, own.catch_weight, totals)
-        return totals
-
     def _baranov(self, rates: Array) -> tuple[Array, Array]:
         """Each fishery's catch by cell, and its slope as all fisheries' rates grow together."""
         schedules = self._schedules
@@ -219,8 +237,8 @@ class Simulator:
         fishing, exposed = self._fishing_at_age(rates), self._exposed(rates)
         total = schedules.mortality[:, :, None] + fishing
         marginal = exposed + fishing / total * (self.numbers * np.exp(-total) - exposed)
-        slope = self._weigh(marginal, weights)
-        biomass = self._weigh(exposed, weights)
+        slope = weigh(marginal, weights)
+        biomass = weigh(exposed, weights)
         # Where fisheries compete, one of them alone gains more than that; the larger slope keeps steps cautious.
         return rates * biomass, slope if rates.shape[1] == 1 else biomass
 

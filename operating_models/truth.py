@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from operating_models.biology import Array
-from operating_models.model import OperatingModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,16 +20,11 @@ class Truth:
     catch: Array  # [row, fishery, cell] weight
     shortfall: Array  # [row] catch that was asked for and could not be taken
     seen: Array | None  # [row, area, gear, age] fish caught by a fishery, or there for a survey to see
-
-    @property
-    def ssb(self) -> Array:
-        """[row] spawning output of the whole stock."""
-        return self.spawning_output.sum(axis=1)
-
-    def harvest_rate(self, model: OperatingModel) -> Array:
-        """[row] each fishery's catch over the biomass it selects at mid-year, reserve included; summed."""
-        selected = self.available.sum(axis=2)[:, model.fisheries]
-        return (self.catch.sum(axis=2) / np.maximum(selected, 1e-300)).sum(axis=1)
+    ssb: Array  # [row] this and the rest are for the whole stock
+    total_catch: Array
+    total_effort: Array
+    harvest_rate: Array  # each fishery's catch over the biomass that it selects at mid-year, reserve included; summed
+    total_recruits: Array
 
     def select(self, rows: Array) -> "Truth":
         """The given rows, which may repeat."""

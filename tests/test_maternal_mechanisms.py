@@ -11,7 +11,9 @@ from scipy.optimize import brentq
 from operating_models import (
     Description,
     Draws,
+    Fishing,
     InputError,
+    Simulator,
     Spawning,
     multivariate_beverton_holt,
     multivariate_ricker,
@@ -154,8 +156,11 @@ def test_effective_fecundity_is_fecundity_where_all_eggs_are_alike(name):
 def test_fecundity_by_size_feeds_spawning_output(fecundity, eggs):
     model, plain = rockfish(stock={"fecundity": fecundity}), rockfish()
     length = 44.2 * (1 - np.exp(-0.33 * (np.arange(1, 51) - 0.75)))
-    expected = 0.5 * plain.maturity * eggs(length, 1.68e-5 * length**3) @ plain.unfished_numbers
-    assert run(model, 1)[0].ssb == pytest.approx(expected)
+    per_fish, fished = 0.5 * plain.maturity * eggs(length, 1.68e-5 * length**3), Simulator(model)
+    np.testing.assert_allclose(model.spawning_output, per_fish)
+    fished.numbers[:, 10:] = 0
+    depletion = (per_fish @ fished.numbers[0]) / (per_fish @ plain.unfished_numbers)
+    assert fished.step(Fishing("effort", 0)).ssb == pytest.approx(depletion * plain.unfished_ssb)
     assert model.per_recruit().rate_at_spr(0.5) < plain.per_recruit().rate_at_spr(0.5)
 
 

@@ -1,0 +1,159 @@
+"""Formulas over short vectors, compiled to SIMD instructions.
+
+LLVM's own vectoriser is built for long loops. On twenty ages most of its time goes to checking whether the arrays
+overlap, and since its two answers round differently, results would depend on where the arrays happen to lie in memory.
+"""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+WIDTH = 8
+_INT = ir.IntType(32)
+_FLAGS = ("contract",)
+
+
+def elementwise(formula: Callable[..., Any]) -> Any:
+    """For kernels: `f(out, ...)` sets `out = formula(out, ...)`, element by element.
+
+    The arguments are numbers, or contiguous vectors at least as long as `out`. The formula may use + - * and /.
+    """
+    return _compiled(formula, summing=False)
+
+
+def summed(formula: Callable[..., Any]) -> Any:
+    """For kernels: `f(x, ...)` is the sum of `formula(x, ...)` over the length of `x`."""
+    return _compiled(formula, summing=True)
+
+
+class _Value:
+    """A vector of numbers, whose arithmetic emits instructions."""
+
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
+        self.builder, self.value = builder, value
+
+    def _emit(self, instruction: str, left: Any, right: Any) -> "_Value":
+        operands = (x.value if isinstance(x, _Value) else self.value.type(float(x)) for x in (left, right))
+        return _Value(self.builder, getattr(self.builder, instruction)(*operands, flags=_FLAGS))
+
+    def __neg__(self) -> "_Value":
+        return self._emit("fsub", -0.0, self)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    setattr(_Value, f"__{_name}__", lambda self, other, how=_instruction: self._emit(how, self, other))
+    setattr(_Value, f"__r{_name}__", lambda self, other, how=_instruction: self._emit(how, other, self))
+
+
+def _compiled(formula: Callable[..., Any], summing: bool) -> Any:
+    def typed(_context: Any, *kinds: Any) -> Any:
+        for kind in (kind for kind in kinds if isinstance(kind, types.Array)):
+            if (kind.ndim, kind.layout, kind.dtype) != (1, "C", types.float64):
+                raise TypeError(f"{formula.__name__} takes contiguous vectors of floats, not {kind}")
+
+        def generate(context: Any, builder: ir.IRBuilder, _signature: Any, values: Sequence[ir.Value]) -> ir.Value:
+            operands = [
+                context.make_array(kind)(context, builder, value)
+                if isinstance(kind, types.Array)
+                else context.cast(builder, value, kind, types.float64)
+                for kind, value in zip(kinds, values, strict=True)
+            ]
+            total = _loops(builder, formula, operands, summing)
+            return total if summing else context.get_dummy_value()
+
+        return (types.float64 if summing else types.none)(*kinds), generate
+
+    context = inspect.Parameter("context", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    typed.__signature__ = inspect.Signature([context, *inspect.signature(formula).parameters.values()])  # type: ignore[attr-defined]
+    typed.__name__ = formula.__name__
+    return intrinsic(typed)
+
+
+def _loops(builder: ir.IRBuilder, formula: Callable[..., Any], operands: Sequence[Any], summing: bool) -> ir.Value:
+    """A loop over the widest vectors, and then at most one vector each of 4, 2 and 1 for what is left."""
+    count = operands[0].nitems
+
+    def apply(at: ir.Value, kind: ir.VectorType, total: ir.Value) -> None:
+        result = formula(*(_Value(builder, _load(builder, operand, at, kind)) for operand in operands)).value
+        if summing:
+            builder.store(builder.fadd(builder.load(total), result, flags=_FLAGS), total)
+        else:
+            builder.store(result, _address(builder, operands[0], at, kind), align=8)
+
+    kind = ir.VectorType(ir.DoubleType(), WIDTH)
+    total = cgutils.alloca_once_value(builder, kind(0.0))
+    with cgutils.for_range_slice(builder, count.type(0), _floor(builder, count, WIDTH), count.type(WIDTH)) as (at, _):
+        apply(at, kind, total)
+        body = builder.block
+    _leave_as_written(body.terminator)
+    while width := kind.count // 2:
+        sums, lanes, kind = builder.load(total), ir.VectorType(_INT, width), ir.VectorType(ir.DoubleType(), width)
+        halves = (builder.shuffle_vector(sums, sums, lanes(list(range(at, at + width)))) for at in (0, width))
+        total = cgutils.alloca_once_value(builder, builder.fadd(*halves))
+        with builder.if_then(cgutils.is_true(builder, builder.and_(count, count.type(width)))):
+            apply(_floor(builder, count, 2 * width), kind, total)
+    return builder.extract_element(builder.load(total), _INT(0))
+
+
+def _floor(builder: ir.IRBuilder, count: ir.Value, power_of_two: int) -> ir.Value:
+    return builder.and_(count, count.type(-power_of_two))
+
+
+def _address(builder: ir.IRBuilder, array: Any, at: ir.Value, kind: ir.VectorType) -> ir.Value:
+    return builder.bitcast(builder.gep(array.data, [at], inbounds=True), kind.as_pointer())
+
+
+def _load(builder: ir.IRBuilder, operand: Any, at: ir.Value, kind: ir.VectorType) -> ir.Value:
+    if not isinstance(operand, ir.Value):
+        return builder.load(_address(builder, operand, at, kind), align=8)
+    first = builder.insert_element(kind(ir.Undefined), operand, _INT(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT, kind.count)(None))
+
+
+def _leave_as_written(back_edge: ir.Instruction) -> None:
+    """Stop LLVM from unrolling or vectorising a loop again."""
+    module = back_edge.module
+    hints = [module.add_metadata([ir.MetaDataString(module, "llvm.loop.disable_nonforced")])]
+    loop = module.add_metadata([ir.MetaDataString(module, f"loop {len(module.metadata)}")])
+    loop.operands = (loop, *hints)  # LLVM knows a loop's hints by their pointing at themselves
+    back_edge.set_metadata("llvm.loop", loop)
+
+
+@summed
+def total(x: Any) -> Any:
+    return x
+
+
+@summed
+def dot(x: Any, y: Any) -> Any:
+    return x * y
+
+
+@summed
+def dot3(x: Any, y: Any, z: Any) -> Any:
+    return x * y * z
+
+
+@elementwise
+def fill(out: Any, value: Any) -> Any:
+    return value
+
+
+@elementwise
+def multiply(out: Any, x: Any, y: Any) -> Any:
+    return x * y
+
+
+@elementwise
+def add(out: Any, x: Any, y: Any) -> Any:
+    return out + x * y
+
+
+@elementwise
+def add_product(out: Any, x: Any, y: Any, z: Any) -> Any:
+    return out + x * y * z
