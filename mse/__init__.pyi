@@ -1,4 +1,6 @@
+from . import plots as plots
 from .evaluator import evaluate as evaluate
+from .exporting import export as export
 from .fecundity_results import compare_fecundity as compare_fecundity
 from .fit_results import fit as fit
 from .loop import Loop as Loop
@@ -6,6 +8,7 @@ from .management import Procedure as Procedure
 from .measures import Measure as Measure
 from .measures import Outcome as Outcome
 from .recruitment_results import compare_recruitment as compare_recruitment
+from .reporting import report as report
 from .rules import ConstantCatch as ConstantCatch
 from .rules import ConstantEffort as ConstantEffort
 from .rules import ConstantF as ConstantF
@@ -14,6 +17,7 @@ from .rules import FortyTen as FortyTen
 from .rules import IndexTrend as IndexTrend
 from .rules import SprTarget as SprTarget
 from .runner import run as run
+from .scenario import condition as condition
 from .situation import Advice as Advice
 from .situation import Rule as Rule
 from .situation import Situation as Situation

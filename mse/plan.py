@@ -13,7 +13,7 @@ from mse.job import Job
 from mse.manager import Method
 from mse.open_loop import OpenLoop
 from mse.results import RESERVED
-from mse.scenario import Scenario
+from mse.scenario import Scenario, notes_of
 from mse.study import Study
 from mse.workers import Workers, one_thread
 from operating_models.settings import InputError, suggest
@@ -48,6 +48,7 @@ class Plan:
             "replicates": design.replicates,
             "fingerprint": self.fingerprint,
             "study": self.study.toml(),
+            **({"notes": "\n".join(notes)} if (notes := notes_of(self.scenarios)) else {}),
         }
 
     def prepare(self, pool: Workers) -> Job:
@@ -115,7 +116,7 @@ class Plan:
 
 def _calibrated(_: int, scenario: Scenario, closed_loop: bool) -> Scenario:
     with one_thread():
-        model = scenario.model
+        model, _ = scenario.model, scenario.notes
         if closed_loop:
             scenario.past.reference_points(model)
     return scenario

@@ -19,6 +19,7 @@ from mse.fingerprint import fingerprint
 from mse.job import Job
 from mse.plan import Plan
 from mse.results import as_dataset, contents_of, describe_procedures, describe_truth, join_procedures
+from mse.scenario import notes_of
 from mse.sheet import REASON_TEXT, Sheet
 from mse.study import Study
 from mse.workers import Workers, one_thread, simulate
@@ -88,6 +89,8 @@ class _Run:
         plan = self.plan
         with Workers(count, executor) as pool, one_thread():
             job = plan.prepare(pool)
+            for note in notes_of(plan.scenarios) if self.progress else ():
+                print("".join(c if c.isprintable() else "?" for c in note), file=sys.stderr)
             results = self._results(job, plan.fingerprint, pool, self.earlier)
             results = store.stamp(results.merge(describe_truth(plan.scenarios, job)), **plan.attributes())
             if isinstance(job, ClosedLoop) and job.searches and plan.design.judging.keep_chosen:

@@ -147,7 +147,7 @@ class Study:
         if (count := math.prod(map(len, design.factors.values()))) > MAX_SCENARIOS:
             raise InputError(f"{self.place}: its factors make {count:,} scenarios; the limit is {MAX_SCENARIOS:,}")
         interactions = [(self._when(table), table) for table in tables.get("interactions", ())]
-        scenarios = []
+        scenarios, fits = [], dict[Any, Any]()
         for levels in itertools.product(*design.factors.values()):
             labels, own = dict(zip(design.factors, levels, strict=True)), {k: tables[k] for k in tables if k in TABLES}
             for factor, level in labels.items():
@@ -156,7 +156,7 @@ class Study:
                 if all(labels[factor] in wanted for factor, wanted in when.items()):
                     own = _overlay(own, {k: v for k, v in table.items() if k != "when"}, f"{self.place}: interactions")
             where = ", ".join(f"{factor}={level}" for factor, level in labels.items())
-            scenarios.append(Scenario.of(own, labels, f"{self.place} ({where})" if where else self.place))
+            scenarios.append(Scenario.of(own, labels, f"{self.place} ({where})" if where else self.place, fits))
         return scenarios
 
     def methods(self) -> dict[str, Method]:

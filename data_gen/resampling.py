@@ -1,0 +1,163 @@
+"""Sampling a simulated stock as a real one was sampled."""
+
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from data_gen.observations import Observations
+from data_gen.sampling import Collection, FleetSampling, Sampler, Sampling
+from data_gen.stock import Stock
+from operating_models.biology import Array
+from operating_models.model import OperatingModel
+from operating_models.simulator import Simulator
+
+_LATEST = 5  # samples, whose spacing and precision a series keeps after the data
+_GRACE = 2  # years that a series may be overdue and still go on: the last years of real data are seldom complete
+_MOST_FISH = 1_000_000
+
+
+class Resampling(Sampling):
+    """The [sampling] table of a fitted stock. What a fleet's table leaves out is as in the real data."""
+
+    changes_from: int | None = None  # the year from which fleets' tables replace the real programme; None: always
+
+    def over(self, programme: "Programme") -> "Resampling":
+        """With a table for every fleet, as sampled after the data. `model_fields_set` still tells what was given."""
+        fleets = dict(self.fleets)
+        for at, fleet in enumerate(programme.real.fleets):
+            given, index, ages = fleets.get(fleet.name, FleetSampling()), programme.indices[at], programme.ages[at]
+            revived = "every" in given.model_fields_set
+            real: dict[str, Any] = {"ages": fleet.ages, "plus_group": fleet.plus_group}
+            if index.goes_on or (revived and len(index.years)):
+                real["index_sigma"] = float(np.nanmean(index.latest))
+            if ages.goes_on or (revived and len(ages.years)):
+                real["aged_fish"] = int(np.ceil(np.nanmean(ages.latest)))
+            own = {key: getattr(given, key) for key in given.model_fields_set}
+            fleets[fleet.name] = FleetSampling.model_construct(set(own), **{**real, **own})
+        return self.model_copy(update={"fleets": fleets})
+
+
+class Series:
+    """One fleet's real sigmas or sample sizes, [year, area] with NaN for none, and how they carry on."""
+
+    def __init__(self, years: Array, values: Array) -> None:
+        sampled = ~np.isnan(values).all(axis=1)
+        self.years, self._values = years[sampled], dict(zip(years.tolist(), values, strict=True))
+        self._nothing, self._end = np.full(values.shape[1], np.nan), years[-1]
+        by_area = [latest[~np.isnan(latest)] for latest in values[sampled][-_LATEST:].T]
+        self.latest = np.array([np.median(latest) if len(latest) else np.nan for latest in by_area])
+        gaps = np.diff(self.years[-_LATEST - 1 :])
+        self.every = int(np.median(gaps)) if len(gaps) else 1
+        self.goes_on = bool(len(self.years) and self._end - self.years[-1] < self.every + _GRACE)
+
+    def real(self, year: int) -> Array:
+        """[area]."""
+        if year <= self._end:
+            return self._values[year]
+        return self.latest if self.goes_on and (year - self.years[-1]) % self.every == 0 else self._nothing
+
+    def planned(self, year: int, plan: FleetSampling, given: float | None, since: int) -> Array:
+        """[area] under a study's `plan`, which holds `since` a year. A series that never was is begun if `given`."""
+        first = since if plan.first_year is None else plan.first_year
+        if year < first or (plan.last_year is not None and year > plan.last_year):
+            return self._nothing
+        if not len(self.years):
+            return np.full_like(self._nothing, np.nan if given is None or (year - first) % plan.every else 1)
+        if "every" not in plan.model_fields_set:
+            return self.real(year)
+        if plan.first_year is None:
+            first = max(first, self.years[0])
+        if year < first or (year - first) % plan.every:
+            return self._nothing
+        return self.latest if np.isnan(self.real(year)).all() else self.real(year)
+
+
+class Programme:
+    """What was collected from a real stock."""
+
+    def __init__(self, real: Observations) -> None:
+        self.real, fleets = real, range(len(real.fleets))
+        sigmas = np.where(real.index > 0, real.index_sigma, np.nan)
+        sizes = np.where(real.sample_size > 0, real.sample_size, np.nan)
+        self.indices = [Series(real.years, sigmas[:, :, at]) for at in fleets]
+        self.ages = [Series(real.years, sizes[:, :, at]) for at in fleets]
+
+    def catch_sigma(self, at: int, year: int) -> Array:
+        """[area], with NaN where the real catch is unknown."""
+        real, position = self.real, year - self.real.years[0]
+        known = 0 * real.catch[position, :, at] if position < len(real.years) else np.zeros(len(real.areas))
+        return known + real.fleets[at].catch_sigmas(np.array([year]))
+
+    def describe(self) -> str:
+        """What is collected after the data."""
+        parts = []
+        for fleet, *both in zip(self.real.fleets, self.indices, self.ages, strict=True):
+            own = []
+            for what, measure, series in zip(("index", "ages"), ("sigma", "sample size"), both, strict=True):
+                often = "yearly" if series.every == 1 else f"every {series.every} years"
+                if series.goes_on:
+                    own.append(f"{what} {often} ({measure} {np.nanmean(series.latest):.3g})")
+                elif len(series.years):
+                    own.append(f"no {what} (last in {series.years[-1]})")
+            parts += [f"'{fleet.name}' gives {' and '.join(own)}"] if own else []
+        return "; ".join(parts)
+
+
+class Resampler(Sampler):
+    """New data with the real ones' calendar and precision, and with the real stock's settings for its assessors."""
+
+    def __init__(self, simulator: Simulator, sampling: Resampling, programme: Programme) -> None:
+        super().__init__(simulator, sampling)
+        real, self._programme = programme.real, programme
+        self._since = self.first_year if sampling.changes_from is None else sampling.changes_from
+        self._parts = len(simulator.model.grid.areas) // len(real.areas)  # into which each real sample is split
+        mortality = np.array([simulator.model_of(row).natural_mortality[0] for row in range(len(simulator))])
+        self._multiplier = mortality / real.biology.natural_mortality[0, 0]  # [row]
+        if "ageing_cv" not in sampling.model_fields_set:
+            self._reading = real.ageing_error
+        self.fleets = tuple(
+            fleet.replace(ages=plan.ages, plus_group=plan.plus_group, catch_sigma=self._told_catch_sigma(at))
+            for at, (fleet, plan) in enumerate(zip(real.fleets, self._plans, strict=True))
+        )
+
+    def select(self, rows: ArrayLike) -> "Resampler":
+        chosen = cast(Resampler, super().select(rows))
+        chosen._multiplier = self._multiplier[np.asarray(rows)]
+        return chosen
+
+    def _told_catch_sigma(self, at: int) -> Any:
+        real, plan = self._programme.real.fleets[at].catch_sigma, self._plans[at]
+        if "catch_sigma" not in plan.model_fields_set:
+            return real
+        if self._since <= self.first_year:
+            return plan.catch_sigma
+        periods = sorted(real) if isinstance(real, tuple) else [(self.first_year, real)]
+        earlier = [period for period in periods if period[0] < self._since] or [(self.first_year, periods[0][1])]
+        return (*earlier, (self._since, plan.catch_sigma))
+
+    def collection(self, at: int, year: int) -> Collection:
+        programme, plan, parts = self._programme, self._plans[at], self._parts
+        index, ages, changed = programme.indices[at], programme.ages[at], year >= self._since
+        given = {key: getattr(plan, key) for key in plan.model_fields_set if changed}
+        sigma = index.planned(year, plan, given.get("index_sigma"), self._since) if changed else index.real(year)
+        fish = ages.planned(year, plan, given.get("aged_fish"), self._since) if changed else ages.real(year)
+        # Split among areas, a sample keeps its precision for the whole range.
+        real = programme.catch_sigma(at, year), sigma * np.sqrt(parts), np.clip(np.rint(fish / parts), 1, _MOST_FISH)
+        catch_sigma, sigma, fish = (
+            (0 * values + (np.nan if given[key] is None else given[key]) if key in given else values).repeat(parts)
+            for key, values in zip(Collection._fields, real, strict=True)
+        )
+        return Collection(catch_sigma, sigma, np.nan_to_num(fish).astype(np.int64))
+
+    def observations(self, row: int, now: OperatingModel) -> Observations:
+        data, real = super().observations(row, now), self._programme.real
+        if real.stock.estimate_mortality:  # its multiplier is the assessor's to find
+            told = data.biology.natural_mortality / self._multiplier[row]
+            data = data.replace(biology=replace(data.biology, natural_mortality=told))
+        return data.replace(whole_range=None) if len(real.areas) > 1 and real.whole_range is None else data
+
+    def _stock(self, model: OperatingModel) -> Stock:
+        real = self._programme.real
+        return real.stock.replace(initial="free") if self.first_year > real.years[0] else real.stock
