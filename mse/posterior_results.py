@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.store import check_writable
+from mse.store import check_distinct, check_writable
 from operating_models.settings import InputError
 
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
@@ -16,7 +16,8 @@ MAX_DRAWS = 100_000
 
 def described(dimensions: str | Sequence[str], values: Any, long_name: str, units: str = "1") -> xr.Variable:
     """A variable with the attributes that every stored one has."""
-    return xr.Variable(dimensions, np.asarray(values), {"long_name": long_name, "units": units})
+    told = {"units": "1", "comment": f"units: {units}"} if " " in units else {"units": units}  # CF allows no prose
+    return xr.Variable(dimensions, np.asarray(values), {"long_name": long_name, **told})
 
 
 def quantile_coordinate() -> xr.Variable:
@@ -36,5 +37,4 @@ def check_destination(out: Path | None, table: Path) -> None:
     if out is None:
         return
     check_writable(out)
-    if out.exists() and table.exists() and out.samefile(table):
-        raise InputError(f"{out}: is the table being read; give --out another name")
+    check_distinct(out, table, "the table being read")

@@ -7,12 +7,15 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from operating_models.settings import InputError
 
 if TYPE_CHECKING:  # workers import this module, and never need xarray
     import xarray as xr
 
 FORMAT_VERSION = 1
+_FLAGS = {"flag_values": np.array([0, 1], "int8"), "flag_meanings": "false true"}  # NetCDF has no booleans (CF 3.5)
 
 
 def package_version() -> str:
@@ -47,22 +50,20 @@ def check_writable(path: str | Path) -> None:
         raise InputError(f"{path}: the folder {path.parent} cannot be written to")
 
 
-def write(dataset: "xr.Dataset", path: str | Path) -> None:
-    """Save `dataset`, compressed. The file appears whole or not at all."""
+def check_distinct(out: Path, source: Path, what: str) -> None:
+    """Refuse to write over the file being read; `what` says which that is."""
+    if out.exists() and source.exists() and out.samefile(source):
+        raise InputError(f"{out}: is {what}; give --out another name")
+
+
+@contextmanager
+def replacing(path: str | Path) -> Iterator[Path]:
+    """A file to fill, which then takes the place of `path`: that appears whole or not at all."""
     check_writable(path)
     path = Path(path)
-    encoding: dict[Any, dict[str, Any]] = {}
-    for name, variable in dataset.variables.items():
-        if name in dataset.coords:
-            encoding[name] = {"_FillValue": None}
-        elif variable.ndim and variable.size and variable.dtype.kind in "biuf":
-            encoding[name] = {"zlib": True, "complevel": 1, "shuffle": True}
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        try:
-            dataset.to_netcdf(partial, engine="netcdf4", encoding=encoding)
-        except RuntimeError as error:  # how the NetCDF library reports a full disk
-            raise OSError(f"{path}: could not be written ({error}); is the disk full?") from error
+        yield partial
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
         partial.replace(path)
@@ -70,9 +71,47 @@ def write(dataset: "xr.Dataset", path: str | Path) -> None:
         partial.unlink(missing_ok=True)
 
 
+def write(dataset: "xr.Dataset", path: str | Path) -> None:
+    """Save `dataset`, compressed, in types that R reads too."""
+    dataset = dataset.copy()  # of the attributes; the values are shared
+    dataset.attrs = {name: _portable(value) for name, value in dataset.attrs.items()}
+    for variable in dataset.variables.values():
+        variable.attrs = {name: _portable(value) for name, value in variable.attrs.items()}
+        variable.attrs |= _FLAGS if variable.dtype == bool else {}
+    encoding = {name: _encoding(variable, name in dataset.coords) for name, variable in dataset.variables.items()}
+    with replacing(path) as partial:
+        try:
+            dataset.to_netcdf(partial, engine="netcdf4", encoding=encoding)
+        except RuntimeError as error:  # how the NetCDF library reports a full disk
+            raise OSError(f"{path}: could not be written ({error}); is the disk full?") from error
+
+
+def _fits_32_bits(values: Any) -> bool:
+    return bool(np.all((values > -(2**31) + 1) & (values < 2**31)))  # the two lowest mean "missing" to R and NetCDF
+
+
+def _portable(value: Any) -> Any:
+    """R has no 64-bit integers: it warns of each such attribute, and would round a large seed."""
+    if isinstance(value, int | np.integer):
+        return np.int32(value) if _fits_32_bits(value) else str(value)
+    return value
+
+
+def _encoding(variable: "xr.Variable", is_coordinate: bool) -> dict[str, Any]:
+    encoding: dict[str, Any] = {"_FillValue": None} if is_coordinate else {}
+    if not is_coordinate and variable.ndim and variable.size and variable.dtype.kind in "biuf":
+        encoding |= {"zlib": True, "complevel": 1, "shuffle": True}
+    if variable.dtype == np.int64 and _fits_32_bits(variable.values):
+        encoding["dtype"] = "int32"
+    return encoding
+
+
 def load(path: str | Path) -> "xr.Dataset":
     """Read a results file into memory."""
     with _opened(path) as dataset:
+        for variable in dataset.variables.values():
+            if variable.dtype == bool:  # so that results read back as they were before `write`
+                variable.attrs = {name: value for name, value in variable.attrs.items() if name not in _FLAGS}
         return dataset.load()
 
 
@@ -80,6 +119,10 @@ def attributes(path: str | Path) -> dict[Any, Any]:
     """The global attributes of a results file."""
     with _opened(path) as dataset:
         return dict(dataset.attrs)
+
+
+def _plain(name: str, value: Any) -> Any:
+    return int(value) if isinstance(value, np.integer) or name == "seed" else value
 
 
 @contextmanager
@@ -92,8 +135,9 @@ def _opened(path: str | Path) -> Iterator["xr.Dataset"]:
         with xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as dataset:
             if "format_version" not in dataset.attrs or "kind" not in dataset.attrs:
                 raise InputError(f"{path}: is not a results file of fishery-mse (it has no format_version or kind)")
-            if (version := dataset.attrs["format_version"]) > FORMAT_VERSION:
+            if not isinstance(version := dataset.attrs["format_version"], np.number) or version > FORMAT_VERSION:
                 raise InputError(f"{path}: has format version {version}; upgrade fishery-mse to read it")
+            dataset.attrs = {name: _plain(name, value) for name, value in dataset.attrs.items()}
             yield dataset
     except InputError:
         raise

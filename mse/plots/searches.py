@@ -1,0 +1,116 @@
+"""Measures over the grids of a rule's settings."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mse import reading
+from mse.closed_loop import prefix_of
+from mse.plots import canvas
+from mse.plots.canvas import NothingToDraw, plot
+from mse.reading import array, combinations, varying
+from mse.search import grids
+from mse.tables import measures_of_grid
+from operating_models.biology import Array
+
+_MOST_LINES = 5
+_CHOSEN: dict[str, dict[str, Any]] = {
+    "best": {"marker": "*", "markersize": 11, "markerfacecolor": "white"},
+    "maxmin": {"marker": "o", "markersize": 6, "markerfacecolor": canvas.RED},
+}
+_MARK: dict[str, Any] = {"markeredgecolor": canvas.INK, "markeredgewidth": 0.8, "linestyle": "none"}
+
+
+def _grid(results: xr.Dataset, search: str | None, several: bool) -> tuple[xr.Dataset, str, list[str]]:
+    """A search with several settings that vary, or else with one; and the results in the order of its values."""
+    settings = {name: varying(results, dimensions) for name, dimensions in grids(results).items()}
+    fitting = [name for name, own in settings.items() if own and (len(own) > 1) == several]
+    if not fitting:
+        raise NothingToDraw(f"the study has no grid of {'two or more settings' if several else 'one setting'}")
+    search = canvas.one_of(search, fitting, "such grid")
+    own = [name for name in results if str(name).startswith((prefix_of(search), "best_", "maxmin_"))]
+    order = {name: np.argsort(results[name].values) for name in settings[search]}
+    return reading.last_horizon(results[own]).isel(order), search, settings[search]
+
+
+def _setting(results: xr.Dataset, dimension: str) -> str:
+    return canvas.literal(results[dimension].attrs["long_name"])
+
+
+@plot("closed-loop")
+def catch_surface(results: xr.Dataset, search: str | None = None) -> Figure:
+    """Catch over a grid's first two settings; each cell shows the most that any further settings give."""
+    baseline = reading.baseline_of(results)
+    results, search, (x, y, *rest) = _grid(results, search, several=True)
+    catch, label = results[f"{prefix_of(search)}cumulative_catch"], "Catch over the most on this grid"
+    shares = catch / catch.max([x, y, *rest])
+    if (ratios := results.get(f"{prefix_of(search)}catch_ratio")) is not None and ratios.notnull().any():
+        shares, label = ratios, f"Catch over that of {baseline}"
+    results = results.assign({"shown share": shares.max(rest)})
+    top = max(1.0, float(results["shown share"].fillna(0).max()))
+    figure, panels = canvas.scenario_panels(results, _setting(results, x), _setting(results, y))
+    kinds = {"best": "best in the scenario"}
+    kinds |= {"maxmin": "max-min"} if varying(results, reading.unknown_factors(results)) else {}
+    for axes, own in panels:
+        image = _surface(axes, own[x].values, own[y].values, array(own["shown share"], y, x), top)
+        for kind in kinds:
+            axes.plot(
+                own[f"{kind}_{x}"].item(), own[f"{kind}_{y}"].item(), **_CHOSEN[kind], **_MARK, clip_on=False, zorder=4
+            )
+    figure.colorbar(
+        image,
+        ax=[axes for axes, _ in panels],
+        label=canvas.literal(label, 45),
+        shrink=min(1, 3.5 / figure.get_figheight()),
+        pad=0.02,
+    )
+    entries = [(name, canvas.key(**_CHOSEN[kind], **_MARK)) for kind, name in kinds.items()]
+    canvas.legend(figure, [*entries, ("90% of the scenario's most", canvas.key(color=canvas.INK, linewidth=0.8))])
+    return figure
+
+
+def _surface(axes: Axes, x: Array, y: Array, values: Array, top: float) -> Any:
+    axes.grid(False)
+    image = axes.pcolormesh(x, y, values, cmap="cividis", vmin=0, vmax=top, shading="nearest", rasterized=True)
+    if np.isfinite(values).all() and values.min() < 0.9 * values.max():
+        axes.contour(x, y, values, [0.9 * values.max()], colors=canvas.INK, linewidths=0.8)
+    return image
+
+
+@plot("closed-loop")
+def over_setting(results: xr.Dataset, measure: str | None = None, search: str | None = None) -> Figure:
+    """A measure along a grid's one setting, with 95% Monte Carlo bands. The last factor's levels share a panel."""
+    results, search, (x,) = _grid(results, search, several=False)
+    prefix, factors = prefix_of(search), varying(results)
+    known = [
+        str(k).removeprefix(prefix)
+        for k, v in results.items()
+        if {x} <= set(v.dims) <= {x, *results.dims} - {"bound"} and "derived" in v.attrs
+    ]
+    measure = canvas.one_of(measure or measures_of_grid(results, search)[0], known, "measure")
+    canvas.need(results, prefix + measure, "the measure has no values")
+    lines = factors[-1:] if factors and results.sizes[factors[-1]] <= _MOST_LINES else []
+    options = {
+        "factors": [f for f in factors if f not in lines],
+        "share_y": _alike(results[prefix + measure], x, measure),
+    }
+    figure, panels = canvas.scenario_panels(results, _setting(results, x), canvas.axis_label(measure), **options)
+    style = canvas.marked_line if results.sizes[x] <= 25 else canvas.line
+    for axes, own in panels:
+        canvas.format_axis(axes.yaxis, measure)
+        for at, level in enumerate(combinations(own, lines)):
+            axes.plot(own[x].values, array(own[prefix + measure].sel(level), x), **style(at), markersize=3.5)
+            if (interval := own.get(f"{prefix}{measure}_interval")) is not None:
+                low, high = array(interval.sel(level), "bound", x)
+                axes.fill_between(own[x].values, low, high, color=style(at)["color"], alpha=0.13, linewidth=0)
+    canvas.legend(figure, canvas.keys([f"{f}: {level}" for f in lines for level in reading.levels(results, f)], style))
+    return figure
+
+
+def _alike(values: xr.DataArray, setting: str, measure: str) -> bool:
+    """Whether the panels can share a scale without flattening most of them."""
+    peaks = abs(values).fillna(0).max(setting)
+    return measure == "below_threshold" or bool(peaks.max() <= 2 * peaks.median())

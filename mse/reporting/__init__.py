@@ -1,0 +1,37 @@
+"""One self-contained HTML page of any results."""
+
+from pathlib import Path
+
+import jinja2
+import xarray as xr
+
+from mse import reading, store
+from mse.reporting import fit, reproduction, study
+from mse.wording import printable
+
+_PAGES = {
+    "open-loop": study.open_loop,
+    "closed-loop": study.closed_loop,
+    "fit": fit.page,
+    "recruitment": reproduction.recruitment,
+    "fecundity": reproduction.fecundity,
+}
+
+
+def report(results: xr.Dataset | str | Path, path: str | Path) -> Path:
+    """Write the page of `results`, a Dataset or a results file, to `path`."""
+    store.check_writable(path)
+    results = reading.restored(reading.current(results))
+    with reading.complete():
+        page = _PAGES[results.attrs["kind"]](results)
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__name__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    text = templates.get_template("page.html").render(page=page, attributes=results.attrs)
+    with store.replacing(path) as partial:
+        partial.write_text(printable(text.replace("\r\n", "\n").replace("\t", " ")), encoding="utf-8")
+    return Path(path)

@@ -1,0 +1,133 @@
+"""The page of one fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from mse import fit_summary, plots
+from mse.plots.fits import series_names
+from mse.reading import combinations, levels
+from mse.reporting.parts import Page, Section
+from mse.tables import tabulate
+from mse.wording import Term, counted, listed, number
+
+_RECENT = 10  # years in the table
+_RHO = (-0.15, 0.20)  # the range that Hurtado-Ferro et al. (2015) accept for long-lived stocks
+
+
+def page(fit: xr.Dataset) -> Page:
+    sections = [_estimates(fit), _data(fit), _refits(fit), Section("In figures", listing=fit_summary.summary(fit))]
+    facts = [f"data from {levels(fit, 'year')[0]} to {fit['last_data_year'].item()}"]
+    facts += [counted(fit.sizes[name], name) for name in ("area", "fleet")]
+    notes = [*fit.attrs["notes"].splitlines(), *fit.attrs["data_notes"].splitlines()]
+    findings = [*_status(fit), *_patterns(fit)] if fit["converged"].item() else []
+    terms = ["SSB is spawning biomass, in the unit of the catch. Intervals take the model to be right."]
+    return Page(
+        "Stock assessment",
+        facts,
+        _headline(fit),
+        {"": findings},
+        list(_failures(fit)),
+        terms,
+        sections,
+        fit.attrs["stock"],
+        notes,
+    )
+
+
+def _latest(fit: xr.Dataset, name: str) -> xr.Dataset | None:
+    """The last year in which `name` has a value, up to the year after the data."""
+    known = np.flatnonzero(fit[name].notnull() & (fit["year"] <= fit["last_data_year"] + 1)) if name in fit else []
+    return fit.isel(year=known[-1]) if len(known) else None
+
+
+def _headline(fit: xr.Dataset) -> str:
+    if not fit["converged"].item() or (last := _latest(fit, "ssb")) is None:
+        return "The fit did not converge, so nothing on this page should be used for advice."
+    low, high = last["ssb_lower"].item(), last["ssb_upper"].item()
+    interval = f" (95% interval {number(low)} to {number(high)})" * bool(np.isfinite(low))
+    share = f", which is {number(last['depletion'], '.0%')} of its unfished level" if "depletion" in fit else ""
+    return f"SSB in {last['year'].item()} is {number(last['ssb'])}{interval}{share}."
+
+
+def _status(fit: xr.Dataset) -> Iterator[str]:
+    if (last := _latest(fit, "b_over_bmsy")) is not None:
+        yield f"SSB in {last['year'].item()} is {number(last['b_over_bmsy'], '.2f')} times that at MSY."
+    if (last := _latest(fit, "f_over_fmsy")) is not None:
+        rate = series_names(fit)["fishing_rate"]
+        yield f"{rate} in {last['year'].item()} is {number(last['f_over_fmsy'], '.2f')} times that at MSY."
+
+
+def _patterns(fit: xr.Dataset) -> Iterator[str]:
+    if "mohns_rho_ssb" in fit and np.isfinite(rho := fit["mohns_rho_ssb"].item()):
+        side = "within" if _RHO[0] <= rho <= _RHO[1] else "outside"
+        usual = f"{_RHO[0]:+.2f} to {_RHO[1]:+.2f}"
+        yield f"Mohn's rho for SSB is {number(rho, '+.2f')}, {side} the usual bounds for a long-lived stock, {usual}."
+    for name, words in (("index", "index"), ("mean_age", "mean-age")):
+        if (p := fit.get(f"{name}_runs_p")) is not None and p.count():
+            failing = [case for case in combinations(fit, ["fleet", "area"]) if p.sel(case).item() < 0.05]
+            names = [" in ".join(case.values()) if fit.sizes["area"] > 1 else case["fleet"] for case in failing]
+            which = f": {listed(names)}" * bool(names)
+            yield f"A runs test finds a pattern in {len(names) or 'none'} of {int(p.count())} series of {words} residuals{which}."
+
+
+def _failures(fit: xr.Dataset) -> Iterator[str]:
+    message = f": {fit.attrs['message']}" * bool(fit.attrs["message"])
+    yield f"The fit {'converged' if fit['converged'].item() else 'did not converge'}{message}.".replace("..", ".")
+    for name in ("retrospective", "profile", "jitter", "hindcast"):
+        if (reasons := fit.get(f"{name}_failure")) is not None and (failed := int((reasons != "").sum())):
+            yield f"{failed} of the {name}'s {reasons.size} fits failed."
+    yield from (line for line in fit_summary.summary(fit).splitlines() if line.startswith("Warning"))
+
+
+def _estimates(fit: xr.Dataset) -> Section:
+    section = Section("The estimates")
+    section.draw(plots.estimates, fit, "The stock over time", "Any bands are 95% intervals.")
+    if (last := _latest(fit, "ssb")) is not None:
+        recent = fit.sel(year=slice(last["year"].item() - _RECENT + 1, last["year"].item()))
+        names = {"ssb": "SSB", "ssb_lower": "2.5%", "ssb_upper": "97.5%"} | {
+            k: v.lower() for k, v in series_names(fit).items() if k != "ssb"
+        }
+        ratios = {"depletion": "SSB over unfished", "b_over_bmsy": "B/Bmsy", "f_over_fmsy": "F/Fmsy"}
+        columns = {
+            Term(words, "", ".2f" * (name in ratios)): recent[name]
+            for name, words in (names | ratios).items()
+            if name in fit
+        }
+        section.add(tabulate("Recent years", recent, ["year"], columns))
+    guide = "At upper left the stock is overfished and overfishing goes on; at lower right, neither."
+    section.draw(plots.status, fit, "Kobe plot", guide)
+    section.draw(
+        plots.structure,
+        fit,
+        "Selectivity and areas" if fit.sizes["area"] > 1 else "Selectivity",
+        "Selectivity is that of the last year of data.",
+    )
+    return section
+
+
+def _data(fit: xr.Dataset) -> Section:
+    section = Section("Fit to the data")
+    section.draw(plots.index_fits, fit, "Fits to the indices", "Bars are 95% intervals of the observations.")
+    section.draw(
+        plots.index_residuals,
+        fit,
+        "Index residuals",
+        "About 95% should lie in the grey band, with no long runs on one side.",
+    )
+    section.draw(plots.age_fits, fit, "Fits to the ages", "Averaged over the years sampled.")
+    section.draw(plots.mean_age_fits, fit, "Fits to mean age", "Bars are 95% intervals of the observations.")
+    guide = "Filled where more fish were seen than fitted, open where fewer. A diagonal streak is a misjudged cohort."
+    section.draw(plots.age_residuals, fit, "Pearson residuals of the ages", guide)
+    return section
+
+
+def _refits(fit: xr.Dataset) -> Section:
+    section = Section("Fitting again")
+    guide = "Marks that fall on one side of the solid line show a bias; Mohn's rho is their mean relative distance."
+    section.draw(plots.retrospective, fit, "Retrospective", guide)
+    if "profile_objective" in fit:
+        guide = "Values at which the total lies under the grey line form a 95% interval."
+        section.draw(plots.profile, fit, "Likelihood profile", guide)
+    return section

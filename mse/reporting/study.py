@@ -1,0 +1,217 @@
+"""The page of a study."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mse import answer, plots, reading, summary, tables
+from mse.reading import levels, varying
+from mse.reporting.parts import Page, Section
+from mse.results import factors_of
+from mse.search import grids
+from mse.wording import capitalised, counted, listed, span, term
+
+_PANELS = 36  # scenarios in one picture
+_PARTS = 3  # pictures of one kind
+_YEARS = 3  # assessment years whose errors are drawn
+_INTERVALS = "Bars are 95% Monte Carlo intervals."
+
+
+def _scenarios(results: xr.Dataset) -> int:
+    return math.prod(results.sizes[factor] for factor in factors_of(results))
+
+
+def _parts(results: xr.Dataset) -> Iterator[dict[str, slice]]:
+    """The scenarios in blocks small enough for one picture."""
+    room, steps = _PANELS, {}
+    for factor in reversed(factors_of(results)):
+        steps[factor] = min(results.sizes[factor], room)
+        room //= steps[factor]
+    ranges = {f: [slice(at, at + steps[f]) for at in range(0, results.sizes[f], steps[f])] for f in factors_of(results)}
+    for slices in itertools.product(*ranges.values()):
+        yield dict(zip(ranges, slices, strict=True))
+
+
+def _draw(
+    section: Section, plot: Callable[..., Figure], results: xr.Dataset, title: str, guide: str, **options: Any
+) -> None:
+    parts = [results.isel(part) for part in itertools.islice(_parts(results), _PARTS)]
+    for part in parts:
+        fixed = [f"{factor} = {part[factor].item()}" for factor in varying(results) if part.sizes[factor] == 1]
+        section.draw(plot, part, title + f" ({', '.join(fixed)})" * bool(fixed), guide, **options)
+    if (drawn := sum(map(_scenarios, parts))) < _scenarios(results):
+        rest = counted(_scenarios(results) - drawn, "further scenario")
+        section.absent.append(f"{title}: {rest}; select them and call mse.plots.{plot.__name__}.")
+
+
+def _page(results: xr.Dataset, kind: str, facts: list[str], terms: list[str], sections: list[Section]) -> Page:
+    lines, fixed = summary.failures(results), [f for f in results.coords if results[f].attrs.get("role") == "factor"]
+    only = [f"{factor} = {results[factor].item()}" for factor in fixed if results[factor].size == 1]
+    facts = [counted(_scenarios(results), "scenario"), *only, *facts, counted(results.sizes["replicate"], "replicate")]
+    fitted = any(fits for fits, *_ in summary.fit_counts(results).values())
+    count, reasons = lines[: int(fitted)], lines[int(fitted) :]
+    hopeless = [f"No fit of {name} converged." for name in summary.hopeless(results)]
+    trouble = [Section("Failed fits and other trouble", count, listing="\n".join(reasons))] * bool(reasons)
+    if "minmax_choice" in results:
+        terms = ["The min-max choice is the one whose worst case is least bad.", *terms]
+    return Page(
+        kind,
+        facts,
+        answer.headline(results),
+        answer.findings(results),
+        [line for line in (*count, *hopeless, answer.caution(results)) if line],
+        terms,
+        [*sections, *_stock(results), *trouble],
+        results.attrs["study"],
+    )
+
+
+def _stock(results: xr.Dataset) -> Iterator[Section]:
+    if "numbers_map" in results:
+        section = Section("The stock")
+        guide = "In the last year, without noise, under the history's own fishing. The shore runs along the bottom."
+        _draw(section, plots.stock_maps, results, "Where fish of each age are", guide)
+        yield section
+
+
+def open_loop(results: xr.Dataset) -> Page:
+    years = sorted(levels(results, "assessment_year"), reverse=True)
+    choice = Section("Error in the year of the assessment")
+    _draw(
+        choice,
+        plots.mare,
+        results,
+        f"Error of SSB in year {years[0]}",
+        f"Nearer zero is better. {_INTERVALS}",
+        assessment_year=years[0],
+    )
+    choice.add(*(tables.errors(results, year) for year in years))
+    series = Section("Error over time")
+    guide = "Lines are medians over converged fits, and bands hold 90% of them. Above zero, SSB is overestimated."
+    for year in years[:_YEARS]:
+        _draw(
+            series,
+            plots.relative_error,
+            results,
+            f"Relative error of SSB, as assessed in year {year}",
+            guide,
+            assessment_year=year,
+        )
+    if years[_YEARS:]:
+        series.absent.append(f"The assessments of year {listed(years[_YEARS:])}; call mse.plots.relative_error.")
+    sections = [choice, series]
+    if results.sizes["area"] > 1:
+        sections.append(Section("Movement"))
+        guide = (
+            "A point for each route between two areas, averaged over ages. Upright bars hold 90% of converged fits; "
+            "level bars span the true share over ages."
+        )
+        _draw(
+            sections[-1],
+            plots.movement,
+            results,
+            f"Estimated against true movement in year {years[0]}",
+            guide,
+            assessment_year=years[0],
+        )
+    terms = ["MARE is the median absolute relative error of spawning biomass (SSB) in the year of the assessment."]
+    return _page(
+        results, "Test of stock assessments", [counted(results.sizes["assessor"], "assessor")], terms, sections
+    )
+
+
+def closed_loop(results: xr.Dataset) -> Page:
+    searches, names = grids(results), levels(results, "procedure")
+    sections = [_search(results, search) for search in searches]
+    if searches:
+        sections[0].add(tables.best_settings(results))
+    sections.append(_catch_and_risk(results))
+    if names:
+        sections += [*_estimates(results), _over_time(results), Section("All measures")]
+        sections[-1].add(tables.performance(results))
+    facts = [counted(len(names), "procedure")] * bool(names) + [counted(len(searches), "grid")] * bool(searches)
+    return _page(results, "Management strategy evaluation", facts, list(_terms(results)), sections)
+
+
+def _terms(results: xr.Dataset) -> Iterator[str]:
+    over = listed(varying(results, reading.unknown_factors(results)))
+    if over:
+        yield f"Ranges run over the levels of {over}."
+    if over and grids(results):
+        yield "The max-min setting is the one that does best in its worst scenario."
+    limit = span(results["threshold"] / results["unfished_ssb"], ".0%")
+    yield f"Risk is the chance that spawning biomass (SSB) ever falls below the threshold, {limit} of its unfished level."
+    yield f"Catch is summed over {counted(levels(results, 'horizon')[-1], 'year')}."
+
+
+def _search(results: xr.Dataset, search: str) -> Section:
+    section, settings = Section(f"The settings of {search}"), varying(results, grids(results)[search])
+    words = [results[name].attrs["setting"] for name in settings]
+    if len(settings) > 1:
+        guide = "Lighter is more catch." + f" Each cell shows the most over {listed(words[2:])}." * (len(words) > 2)
+        _draw(section, plots.catch_surface, results, f"Catch over {listed(words[:2])}", guide, search=search)
+    elif settings:
+        measures = tables.measures_of_grid(results, search)
+        only_baseline = search == reading.judging_of(results).baseline and len(grids(results)) > 1
+        for measure in [name for name in measures if "catch" in name] if only_baseline else measures:
+            title = f"{capitalised(term(measure).words)}, by {words[0]}"
+            guide = "Any bands are 95% Monte Carlo intervals."
+            _draw(section, plots.over_setting, results, title, guide, measure=measure, search=search)
+    else:
+        section.text = ["This grid has one point."]
+    return section
+
+
+def _catch_and_risk(results: xr.Dataset) -> Section:
+    section = Section("Catch and risk")
+    if "catch_ratio" in results:
+        guide = f"Right of the line is worse than {reading.baseline_of(results)}, in the same replicates. {_INTERVALS}"
+        _draw(section, plots.against_baseline, results, "Catch forgone and risk added", guide)
+    if "procedure" in results.dims:
+        _draw(section, plots.performance, results, "Performance of each procedure", _INTERVALS)
+    guide = "A point is a procedure, or one setting of a grid." + f" {_INTERVALS}" * ("procedure" in results.dims)
+    _draw(section, plots.trade_off, results, "The trade-off between catch and conservation", guide)
+    if custom := reading.custom_measures(results) if "procedure" in results.dims else []:
+        for start in range(0, len(custom), 3):
+            _draw(
+                section,
+                plots.performance,
+                results,
+                f"The study's own measures: {listed(custom[start : start + 3])}",
+                _INTERVALS,
+                measures=custom[start : start + 3],
+            )
+    return section
+
+
+def _estimates(results: xr.Dataset) -> Iterator[Section]:
+    section = Section("What management believed, and what was true")
+    errors = [name for name in ("depletion_error", "ssb_error") if name in results]
+    if errors and (results["assessed_by"] == "assessor").any():
+        guide = f"Median relative errors of the estimates that advice rested on; right of the line is too hopeful. {_INTERVALS}"
+        _draw(section, plots.performance, results, "Error of the assessments", guide, measures=errors)
+    if "realised_spr" in results and reading.spr_targets(results):
+        guide = (
+            "The true spawning potential ratio (SPR), averaged over the years. Left of the target, fishing was harder "
+            "than meant; a rule that cuts catch at low biomass ends to the right of it."
+        )
+        _draw(section, plots.realised_spr, results, "Realised against target SPR", guide)
+    if section.items or section.absent:
+        yield section
+
+
+def _over_time(results: xr.Dataset) -> Section:
+    section = Section("Over time")
+    guide = "Lines are medians, and bands hold 90% of replicates. Grey years come before management."
+    _draw(section, plots.trajectories, results, "Spawning biomass", guide, series="depletion")
+    _draw(section, plots.trajectories, results, "Catch", guide, series="catch")
+    guide = (
+        "Lines follow the median through the managed years, to the large mark; small marks are where up to 30 "
+        "replicates end. At upper left the stock is overfished and overfishing goes on; at lower right, neither."
+    )
+    _draw(section, plots.kobe, results, "Kobe plot", guide)
+    return section
