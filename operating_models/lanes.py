@@ -5,6 +5,7 @@ overlap, and since its two answers round differently, results would depend on wh
 """
 
 import inspect
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,15 +14,16 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-WIDTH = 8
+WIDTH = 4
 _INT = ir.IntType(32)
+_SQRT_HALF = 0x3FE6A09E667F3BCD  # the bits of the number
 _FLAGS = ("contract",)
 
 
 def elementwise(formula: Callable[..., Any]) -> Any:
     """For kernels: `f(out, ...)` sets `out = formula(out, ...)`, element by element.
 
-    The arguments are numbers, or contiguous vectors at least as long as `out`. The formula may use + - * and /.
+    The arguments are numbers, or contiguous vectors at least as long as `out`. The formula may use + - * / and `log`.
     """
     return _compiled(formula, summing=False)
 
@@ -29,6 +31,16 @@ def elementwise(formula: Callable[..., Any]) -> Any:
 def summed(formula: Callable[..., Any]) -> Any:
     """For kernels: `f(x, ...)` is the sum of `formula(x, ...)` over the length of `x`."""
     return _compiled(formula, summing=True)
+
+
+def log(x: Any) -> Any:
+    """For formulas: the logarithm of a positive number, to rounding error. It does not pass NaN on."""
+    mantissa, exponent = x.split()
+    s = (mantissa - 1) / (mantissa + 1)
+    z, series = s * s, 1 / 19
+    for odd in range(17, 0, -2):
+        series = 1 / odd + z * series
+    return exponent * math.log(2) + 2 * s * series
 
 
 class _Value:
@@ -43,6 +55,15 @@ class _Value:
 
     def __neg__(self) -> "_Value":
         return self._emit("fsub", -0.0, self)
+
+    def split(self) -> tuple["_Value", "_Value"]:
+        """Positive numbers as m 2^e, with m within a factor of sqrt(2) of 1."""
+        builder, kind = self.builder, self.value.type
+        whole, small = ir.VectorType(ir.IntType(64), kind.count), ir.VectorType(_INT, kind.count)
+        bits = builder.bitcast(self.value, whole)
+        exponent = builder.ashr(builder.sub(bits, whole(_SQRT_HALF)), whole(52))
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, whole(52))), kind)
+        return _Value(builder, mantissa), _Value(builder, builder.sitofp(builder.trunc(exponent, small), kind))
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
@@ -75,7 +96,7 @@ def _compiled(formula: Callable[..., Any], summing: bool) -> Any:
 
 
 def _loops(builder: ir.IRBuilder, formula: Callable[..., Any], operands: Sequence[Any], summing: bool) -> ir.Value:
-    """A loop over the widest vectors, and then at most one vector each of 4, 2 and 1 for what is left."""
+    """A loop over the widest vectors, and then at most one of each narrower width for what is left."""
     count = operands[0].nitems
 
     def apply(at: ir.Value, kind: ir.VectorType, total: ir.Value) -> None:

@@ -2,6 +2,7 @@
 
 import math
 
+from assessors.catch_at_age.arithmetic import expit
 from assessors.catch_at_age.selectivity import select, select_back
 from assessors.catch_at_age.structures import (
     LOG_MORTALITY,
@@ -15,9 +16,9 @@ from assessors.catch_at_age.structures import (
     Fishery,
     Layout,
 )
-from assessors.catch_at_age.vectors import add, dot, expit
 from operating_models.biology import Array
 from operating_models.compiling import kernel, large_kernel
+from operating_models.lanes import add, dot
 
 
 @kernel
@@ -56,7 +57,9 @@ def _movement_back(design: Design, arrays: Arrays, d: Arrays) -> None:
     for origin in range(areas):
         for age in range(ages):
             shares, d_shares = arrays.movement[origin, :, age], d.movement[origin, :, age]
-            mean = dot(shares, d_shares)
+            mean = 0.0
+            for to in range(areas):
+                mean += shares[to] * d_shares[to]
             for to in range(areas):
                 at, d_logit = _logit_at(design.layout, areas, origin, to), shares[to] * (d_shares[to] - mean)
                 d.parameters[at] += d_logit

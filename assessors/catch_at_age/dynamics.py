@@ -1,14 +1,21 @@
 """Layer 2: the population from year to year (McGilliard 2012, appendix C)."""
 
 import math
+from typing import Any
 
+from assessors.catch_at_age.arithmetic import solve
 from assessors.catch_at_age.harvest import harvest, harvest_back, see, see_back
-from assessors.catch_at_age.structures import R0, STEEPNESS, UNFISHED_PER_RECRUIT, Arrays, Fishery, State, Work, own
-from assessors.catch_at_age.vectors import add_product, assign, multiply, solve, total
+from assessors.catch_at_age.structures import R0, STEEPNESS, UNFISHED_PER_RECRUIT, Arrays, Fishery, State, Work
 from operating_models.biology import Array
-from operating_models.compiling import kernel, large_kernel
+from operating_models.compiling import kernel, large_kernel, own
+from operating_models.lanes import add, elementwise, multiply, total
 
 _NEAR_COLLAPSE = 0.02  # below this, the numerator of equilibrium recruitment is bent so as to stay positive
+
+
+@elementwise
+def _subtract_product(out: Any, x: Any, y: Any, z: Any) -> Any:
+    return out - x * y * z
 
 
 @kernel
@@ -85,7 +92,7 @@ def _move_and_age(t: int, arrays: Arrays, state: State, work: Work) -> None:
         older = state.numbers[t + 1, to, 1:]
         multiply(older, survivors[0], arrays.movement[0, to])
         for origin in range(1, areas):
-            add_product(older, 1.0, survivors[origin], arrays.movement[origin, to])
+            add(older, survivors[origin], arrays.movement[origin, to])
         for origin in range(areas):
             older[last - 1] += survivors[origin, last] * arrays.movement[origin, to, last]
 
@@ -102,10 +109,10 @@ def _move_and_age_back(t: int, arrays: Arrays, state: State, work: Work, d_next:
             d_survivors[last] += d_next[to, last] * arrays.movement[origin, to, last]
         if areas > 1:
             for to in range(1, areas):
-                add_product(d_survivors[:last], 1.0, d_next[to, 1:], arrays.movement[origin, to])
+                add(d_survivors[:last], d_next[to, 1:], arrays.movement[origin, to])
             multiply(survivors, state.numbers[t, origin], work.survival[t, origin])
             for to in range(areas):
-                add_product(d_movement[origin, to, :last], 1.0, d_next[to, 1:], survivors)
+                add(d_movement[origin, to, :last], d_next[to, 1:], survivors)
                 d_movement[origin, to, last] += d_next[to, last] * survivors[last]
 
 
@@ -114,11 +121,10 @@ def _survive_back(
     t: int, r: int, fishery: Fishery, arrays: Arrays, state: State, work: Work, d_arrays: Arrays, d_state: State
 ) -> None:
     d_survivors, survival, row = work.by_area[r], work.survival[t, r], own(arrays.survival, t)
-    add_product(d_state.numbers[t, r], 1.0, d_survivors, survival)
-    d_survival = work.by_age[0]
-    multiply(d_survival, d_survivors, state.numbers[t, r])
-    add_product(d_arrays.mortality[row], -1.0, d_survival, survival)
-    add_product(d_state.fishing[t, r], -1.0, d_survival, arrays.survival[row] if fishery.pulse else survival)
+    add(d_state.numbers[t, r], d_survivors, survival)
+    _subtract_product(d_arrays.mortality[row], d_survivors, state.numbers[t, r], survival)
+    per_rate = arrays.survival[row] if fishery.pulse else survival
+    _subtract_product(d_state.fishing[t, r], d_survivors, state.numbers[t, r], per_rate)
 
 
 @kernel
@@ -181,7 +187,7 @@ def project(fishery: Fishery, arrays: Arrays, state: State, work: Work) -> None:
             _recruit(t, fishery, arrays, state)
         for r in range(areas):
             if t == rows - 1:  # any fishing before the assessment year's spawning is taken to be as last year's
-                assign(state.asked[t, r], 1.0, state.asked[t - 1, r])
+                multiply(state.asked[t, r], 1.0, state.asked[t - 1, r])
             harvest(t, r, fishery, arrays, state, work)
         if t == 0:
             _equilibrium(arrays, work, state.numbers[0])
@@ -197,7 +203,7 @@ def project_back(fishery: Fishery, arrays: Arrays, state: State, work: Work, d_a
     for t in range(rows - 2, -1, -1):
         for r in range(areas):
             spawners, d_fish = fishery.curve[t, r, -1], work.by_age[0]
-            assign(d_fish, d_state.ssb[t], fishery.index_weight[spawners])
+            multiply(d_fish, d_state.ssb[t], fishery.index_weight[spawners])
             see_back(t, r, spawners, fishery, arrays, state, work, d_fish, d_arrays, d_state)
         if t == 0:
             _equilibrium_back(arrays, work, d_state.numbers[0], d_arrays.shares)

@@ -1,11 +1,23 @@
 """Layer 2, within one year and area: the fishing rates that take the catch, and the fish that a gear sees."""
 
 import math
+from typing import Any
 
-from assessors.catch_at_age.structures import CONTINUOUS, PULSE, UNFISHED, Arrays, Fishery, State, Work, own
-from assessors.catch_at_age.vectors import add, add_product, assign, dot, dot3, multiply, solve, total
+from assessors.catch_at_age.arithmetic import solve
+from assessors.catch_at_age.structures import CONTINUOUS, PULSE, UNFISHED, Arrays, Fishery, State, Work
 from operating_models.biology import Array
-from operating_models.compiling import kernel
+from operating_models.compiling import kernel, own
+from operating_models.lanes import add, add_product, dot, dot3, elementwise, multiply, total
+
+
+@elementwise
+def _after_pulse(out: Any, fish: Any, before: Any, fishing: Any) -> Any:
+    return fish * (1 - before * fishing)
+
+
+@elementwise
+def _lose(out: Any, d_fish: Any, numbers: Any, vulnerable: Any, before: Any) -> Any:
+    return out - d_fish * numbers * vulnerable * before
 
 
 @kernel
@@ -28,7 +40,7 @@ def granted(asked: Array, pulse: bool) -> tuple[float, float]:
 def _fishing(t: int, r: int, fishery: Fishery, arrays: Arrays, state: State) -> None:
     asked, curve = state.asked[t, r], fishery.curve[t, r]
     share = granted(asked, fishery.pulse)[0]
-    assign(state.fishing[t, r], share * asked[0], arrays.selectivity[curve[0]])
+    multiply(state.fishing[t, r], share * asked[0], arrays.selectivity[curve[0]])
     for f in range(1, len(asked)):
         add(state.fishing[t, r], share * asked[f], arrays.selectivity[curve[f]])
 
@@ -93,8 +105,7 @@ def harvest(t: int, r: int, fishery: Fishery, arrays: Arrays, state: State, work
         return
     _fishing(t, r, fishery, arrays, state)
     natural, fishing, survival = arrays.survival[own(arrays.survival, t)], state.fishing[t, r], work.survival[t, r]
-    for age in range(len(survival)):
-        survival[age] = natural[age] * (1 - fishing[age])
+    _after_pulse(survival, natural, 1.0, fishing)
 
 
 @kernel
@@ -149,18 +160,16 @@ def see(t: int, r: int, curve: int, fishery: Fishery, arrays: Arrays, state: Sta
     """Fill in the fish that a gear sees, by age, and return its index at a catchability of 1."""
     numbers, fishing, vulnerable = state.numbers[t, r], state.fishing[t, r], arrays.vulnerable[curve]
     thinning, before = fishery.thinning[curve], fishery.f_before[curve]
-    if thinning == UNFISHED:
-        multiply(fish, numbers, vulnerable)
-    elif thinning == PULSE:
-        for age in range(len(fish)):
-            fish[age] = numbers[age] * vulnerable[age] * (1 - before[age] * fishing[age])
+    multiply(fish, numbers, vulnerable)
+    if thinning == PULSE:
+        _after_pulse(fish, fish, before, fishing)
     elif thinning == CONTINUOUS:
         for age in range(len(fish)):
-            fish[age] = numbers[age] * vulnerable[age] * math.exp(-before[age] * fishing[age])
-    else:
+            fish[age] *= math.exp(-before[age] * fishing[age])
+    elif thinning != UNFISHED:
         mortality, survival = arrays.mortality[own(arrays.mortality, t)], work.survival[t, r]
         for age in range(len(fish)):
-            fish[age] = numbers[age] * vulnerable[age] * _mean_alive(mortality[age] + fishing[age], survival[age])[0]
+            fish[age] *= _mean_alive(mortality[age] + fishing[age], survival[age])[0]
     return dot(fish, fishery.index_weight[curve])
 
 
@@ -181,14 +190,12 @@ def see_back(
     numbers, fishing, vulnerable = state.numbers[t, r], state.fishing[t, r], arrays.vulnerable[curve]
     thinning, before, d_fishing = fishery.thinning[curve], fishery.f_before[curve], d_state.fishing[t, r]
     if thinning == PULSE:
-        for age in range(len(d_fish)):
-            d_fishing[age] -= d_fish[age] * numbers[age] * vulnerable[age] * before[age]
-        for age in range(len(d_fish)):
-            d_fish[age] *= 1 - before[age] * fishing[age]
+        _lose(d_fishing, d_fish, numbers, vulnerable, before)
+        _after_pulse(d_fish, d_fish, before, fishing)
     elif thinning == CONTINUOUS:
         for age in range(len(d_fish)):
             d_fish[age] *= math.exp(-before[age] * fishing[age])
-            d_fishing[age] -= d_fish[age] * numbers[age] * vulnerable[age] * before[age]
+        _lose(d_fishing, d_fish, numbers, vulnerable, before)
     elif thinning != UNFISHED:
         row = own(arrays.mortality, t)
         for age in range(len(d_fish)):
@@ -197,5 +204,5 @@ def see_back(
             d_fishing[age] += d_z
             d_arrays.mortality[row, age] += d_z
             d_fish[age] *= mean
-    add_product(d_state.numbers[t, r], 1.0, d_fish, vulnerable)
-    add_product(d_arrays.vulnerable[curve], 1.0, d_fish, numbers)
+    add(d_state.numbers[t, r], d_fish, vulnerable)
+    add(d_arrays.vulnerable[curve], d_fish, numbers)

@@ -1,15 +1,46 @@
 """Layer 3: the terms of the objective. Each function returns its term and adds to the derivatives in one pass."""
 
 import math
+from typing import Any
 
 from assessors.catch_at_age.harvest import bend_begins, see, see_back
 from assessors.catch_at_age.structures import Arrays, Fishery, Samples, State, Vector, Work
-from assessors.catch_at_age.vectors import add, assign, dot, fill, log, total
 from operating_models.biology import Array
 from operating_models.compiling import kernel, large_kernel
+from operating_models.lanes import add, dot, elementwise, fill, log, multiply, summed, total
 
 FLOOR = 1e-4  # added to observed and expected proportions
 RATE_CHANGE_SD = 0.5  # of ln F between a year of unknown catch and its neighbour
+
+
+@elementwise
+def _floored(out: Any, scale: Any, fish: Any) -> Any:
+    return scale * fish + FLOOR
+
+
+@summed
+def _unfloored_mean(values: Any, proportions: Any) -> Any:
+    return values * (proportions - FLOOR)
+
+
+@elementwise
+def _add_centred(out: Any, scale: Any, values: Any, mean: Any) -> Any:
+    return out + scale * (values - mean)
+
+
+@elementwise
+def _residuals(out: Any, log_index: Any, expected: Any) -> Any:
+    return log_index - log(expected + 1e-300)
+
+
+@summed
+def _multinomial_terms(counts: Any, proportions: Any) -> Any:
+    return -counts * log(proportions)
+
+
+@elementwise
+def _multinomial_slopes(out: Any, counts: Any, proportions: Any) -> Any:
+    return -counts / proportions
 
 
 @large_kernel
@@ -76,7 +107,7 @@ def catches(
         pull = table[i, 1] * (table[i, 2] - table[i, 0])
         term += pull * (table[i, 2] - table[i, 0]) / 2
         d_state.asked[t, r, f] += pull / rate
-        assign(fish, pull / biomass, fishery.catch_weight[curve])
+        multiply(fish, pull / biomass, fishery.catch_weight[curve])
         see_back(t, r, curve, fishery, arrays, state, work, fish, d_arrays, d_state)
     return term
 
@@ -95,9 +126,7 @@ def observe(samples: Samples, fishery: Fishery, arrays: Arrays, state: State, wo
                 for age in range(len(fish)):
                     add(fish, work.fish[s, age], samples.reading[gear, age])
             work.totals[s] = total(fish)
-            scale, proportions = 1 / work.totals[s], work.proportions[s]
-            for age in range(len(fish)):
-                proportions[age] = scale * fish[age] + FLOOR
+            _floored(work.proportions[s], 1 / work.totals[s], fish)
 
 
 @large_kernel
@@ -110,19 +139,16 @@ def observe_back(
         t, r, gear = samples.where[s, 0], samples.where[s, 1], samples.where[s, 2]
         curve, precision = fishery.curve[t, r, gear], samples.index_precision[s]
         d_index = -precision * work.log_index[s] / work.expected[s] if precision else 0.0
-        assign(d_fish, d_index, fishery.index_weight[curve])
+        multiply(d_fish, d_index, fishery.index_weight[curve])
         if s < len(samples.counts):
             proportions, d_proportions, scale = work.proportions[s], work.d_proportions[s], 1 / work.totals[s]
-            mean = 0.0
-            for age in range(len(d_fish)):
-                mean += d_proportions[age] * (proportions[age] - FLOOR)
+            mean = _unfloored_mean(d_proportions, proportions)
             if len(samples.reading):
                 for age in range(len(d_fish)):
                     reading = samples.reading[gear, age]
                     d_fish[age] += scale * (dot(reading, d_proportions) - mean * total(reading))
             else:
-                for age in range(len(d_fish)):
-                    d_fish[age] += scale * (d_proportions[age] - mean)
+                _add_centred(d_fish, scale, d_proportions, mean)
         see_back(t, r, curve, fishery, arrays, state, work, d_fish, d_arrays, d_state)
 
 
@@ -130,8 +156,7 @@ def observe_back(
 def indices(samples: Samples, work: Work) -> float:
     """Lognormal, with each catchability at its optimum, where its own derivative is 0. Leaves the residuals."""
     residuals, q, term = work.log_index, work.catchability, 0.0
-    for s in range(len(residuals)):
-        residuals[s] = samples.log_index[s] - log(work.expected[s] + 1e-300)
+    _residuals(residuals, samples.log_index, work.expected)
     for group in range(len(q)):
         q[group, 0], q[group, 1] = 1e-300, 0.0
     for s in range(len(residuals)):
@@ -150,11 +175,9 @@ def indices(samples: Samples, work: Work) -> float:
 @large_kernel
 def multinomial(counts: Array, proportions: Array, d_proportions: Array) -> float:
     """All samples as one long vector, since the logarithms are most of the work."""
-    count, proportion, d_proportion, term = counts.flat, proportions.flat, d_proportions.flat, 0.0
-    for i in range(counts.size):
-        term -= count[i] * log(proportion[i])
-        d_proportion[i] = -count[i] / proportion[i]
-    return term
+    counts, proportions = counts.reshape(counts.size), proportions.reshape(counts.size)
+    _multinomial_slopes(d_proportions.reshape(counts.size), counts, proportions)
+    return _multinomial_terms(counts, proportions)
 
 
 @kernel

@@ -1,15 +1,15 @@
 """The objective with its exact gradient, and the compiled loops that call it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from assessors.catch_at_age import likelihood
 from assessors.catch_at_age.arrays import build, build_back
 from assessors.catch_at_age.dynamics import project, project_back
 from assessors.catch_at_age.structures import CATCH, CATCH_NOT_TAKEN, COMPOSITION, INDEX, PRIORS, Model, State
-from assessors.catch_at_age.vectors import add, assign, dot, fill, total
 from operating_models.biology import Array
 from operating_models.compiling import entry_point, kernel, large_kernel
+from operating_models.lanes import add, dot, elementwise, fill, multiply, total
 
 _LONGEST_STEP = 1.0  # variables are logarithms, logits or ages
 _SHORTEST_STEP = 1e-14  # of the longest: any shorter is lost in rounding
@@ -45,7 +45,7 @@ def _objective(model: Model, x: Array, gradient: Array) -> float:
     for i in range(len(p)):
         if vector.variable[i] >= 0:
             gradient[vector.variable[i]] += d_p[i]
-    # `vectors.log` does not pass NaN on, but the gradient does.
+    # `lanes.log` does not pass NaN on, but the gradient does.
     return total(terms) if math.isfinite(total(gradient)) else math.inf
 
 
@@ -75,7 +75,7 @@ def _line_search(model: Model, search: Search, value: float) -> tuple[float, flo
     # The composition term is a small difference of large sums, and has their rounding error.
     rounding = 1e-11 * (1 + abs(value)) + 1e-13 * abs(model.samples.saturated[0])
     for calls in range(1, 30):
-        assign(trial, 1.0, search.x)
+        multiply(trial, 1.0, search.x)
         add(trial, step, direction)
         reached = _objective(model, trial, trial_gradient)
         new_slope = dot(trial_gradient, direction)
@@ -93,6 +93,11 @@ def _line_search(model: Model, search: Search, value: float) -> tuple[float, flo
     return 0.0, value, calls
 
 
+@elementwise
+def _rank_two(row: Any, own_move: Any, image: Any, own_image: Any, moved: Any) -> Any:
+    return row - own_move * image - own_image * moved
+
+
 @kernel
 def _update(inverse: Array, moved: Array, change: Array, image: Array) -> None:
     """The BFGS update, for a move that changed the gradient by `change`."""
@@ -102,9 +107,7 @@ def _update(inverse: Array, moved: Array, change: Array, image: Array) -> None:
             image[i] = dot(inverse[i], change) / curvature
         add(image, -(1 + dot(change, image)) / (2 * curvature), moved)
         for i in range(len(image)):
-            row, moved_i, image_i = inverse[i], moved[i], image[i]
-            for j in range(len(row)):
-                row[j] -= moved_i * image[j] + image_i * moved[j]
+            _rank_two(inverse[i], moved[i], image, image[i], moved)
 
 
 @entry_point
@@ -132,14 +135,22 @@ def minimise(model: Model, search: Search, tolerance: float, iterations: int) ->
     return value, evaluations
 
 
+@elementwise
+def _divide(out: Any, by: Any) -> Any:
+    return out / by
+
+
 @kernel
-def _highest_rate(t: int, state: State) -> float:
-    """The fishing rate at the age where it is highest, over all areas."""
-    highest = 0.0
-    for age in range(state.numbers.shape[2]):
-        fish = state.numbers[t, :, age]
-        highest = max(highest, dot(fish, state.fishing[t, :, age]) / total(fish))
-    return highest
+def _totals(t: int, state: State, by_age: Array) -> tuple[float, float]:
+    """Over all areas: recruits, and the fishing rate at the age where it is highest."""
+    fish, fished = by_age[0], by_age[1]
+    fill(fish, 0.0)
+    fill(fished, 0.0)
+    for r in range(state.numbers.shape[1]):
+        add(fish, 1.0, state.numbers[t, r])
+        add(fished, state.fishing[t, r], state.numbers[t, r])
+    _divide(fished, fish)
+    return fish[0], _largest(fished)
 
 
 @entry_point
@@ -157,5 +168,4 @@ def nudge(model: Model, x: Array, step: float, gradients: Array, series: Array) 
         x[at] = was
         for year in range(series.shape[2]):
             series[i, 0, year] = state.ssb[year + 1]
-            series[i, 1, year] = total(state.numbers[year + 1, :, 0])
-            series[i, 2, year] = _highest_rate(year + 1, state)
+            series[i, 1, year], series[i, 2, year] = _totals(year + 1, state, model.work.by_age)

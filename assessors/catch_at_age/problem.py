@@ -1,7 +1,7 @@
 """From observations to the arrays that the compiled model works on."""
 
 import math
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ from assessors.catch_at_age.structures import (
 from data_gen import Fleet, Observations, SelectivityBlock
 from data_gen.checks import check_fixed
 from operating_models.biology import Array, share_taken_by
+from operating_models.compiling import carve
 from operating_models.settings import InputError
 
 MAX_VARIABLES = 3000  # the optimiser and the Hessian hold dense matrices
@@ -303,18 +304,11 @@ def _allocate(parameters: Parameters, design: Design, fishery: Fishery, samples:
     shapes = [(len(parameters),), (3,), design.mortality.shape, design.mortality.shape, (len(design.patterns), ages)]
     shapes += [(curves, ages), (curves, ages), (areas,), (areas, areas, ages), design.bias.shape]
     shapes += [(rows, areas, ages), (rows, areas, ages), (rows, areas, fisheries), (rows,)]
-    values, (derivatives, memory), split = _carve(shapes)[0], _carve(shapes), len(Arrays._fields)
+    values, (derivatives, memory), split = carve(shapes)[0], carve(shapes), len(Arrays._fields)
     count, aged, unknowns = len(samples.where), len(samples.counts), max(areas, fisheries)
     shapes = [(len(TERMS),), (count, ages), (count,), (count,), (aged, ages), (aged, ages), (aged,)]
     shapes += [(fishery.curve.shape[2] * areas, 2), (rows, areas, ages), (rows, areas), (areas, ages), (3, ages)]
-    work = Work(*_carve([*shapes, (unknowns, unknowns), (unknowns,)])[0])
+    work = Work(*carve([*shapes, (unknowns, unknowns), (unknowns,)])[0])
     arrays, state = Arrays(*values[:split]), State(*values[split:])
     d_arrays, d_state = Arrays(*derivatives[:split]), State(*derivatives[split:])
     return Model(parameters.vector(), design, fishery, samples, arrays, state, work, d_arrays, d_state, memory)
-
-
-def _carve(shapes: list[tuple[int, ...]]) -> tuple[list[Array], Array]:
-    """Zeroed arrays of these shapes, and the one block of memory that holds them."""
-    ends = list(accumulate(map(math.prod, shapes), initial=0))
-    memory = np.zeros(ends[-1])
-    return [np.ndarray(shape, float, memory, 8 * start) for shape, start in zip(shapes, ends, strict=False)], memory

@@ -9,7 +9,6 @@ A derivative of the objective has the shape of the array that it belongs to, and
 from typing import NamedTuple
 
 from operating_models.biology import Array
-from operating_models.compiling import kernel
 
 LOG_R0, LOG_MORTALITY, LOGIT_STEEPNESS = range(3)  # the first parameters
 R0, STEEPNESS, UNFISHED_PER_RECRUIT = range(3)  # Arrays.stock
@@ -136,9 +135,3 @@ class Model(NamedTuple):
     d_arrays: Arrays
     d_state: State
     derivatives: Array  # the memory behind the two above, to clear them at once
-
-
-@kernel
-def own(table: Array, row: int) -> int:
-    """The row to read in a table that has one for each, or one for all."""
-    return min(row, len(table) - 1)

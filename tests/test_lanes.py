@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from operating_models.compiling import entry_point
+from operating_models.lanes import elementwise, log, summed
+
+
+@elementwise
+def _formula(out, scale, x):
+    return 2 - out / scale + log(x)
+
+
+@summed
+def _terms(x, y):
+    return -x * (1 + y)
+
+
+@entry_point
+def _both(out, scale, x):
+    total = _terms(out, x)
+    _formula(out, scale, x)
+    return total
+
+
+@pytest.mark.parametrize("length", [0, 1, 2, 3, 4, 7, 21])
+def test_formulas_equal_numpy_and_touch_nothing_past_the_end(length):
+    random = np.random.default_rng(length)
+    out, x = random.normal(size=length + 4), np.exp(random.uniform(-700, 700, length + 4))
+    before = out.copy()
+    assert _both(out[:length], 3, x) == pytest.approx(-before[:length] @ (1 + x[:length]), 1e-13)
+    np.testing.assert_allclose(out[:length], (2 - before / 3 + np.log(x))[:length], 1e-14)
+    np.testing.assert_array_equal(out[length:], before[length:])
+
+
+def test_the_logarithm_is_exact_to_rounding_near_one():
+    x, out = np.linspace(0.5, 2, 1001), np.full(1001, 2.0)
+    _both(out, 1, x)
+    np.testing.assert_allclose(out, np.log(x), rtol=1e-15, atol=1e-17)
