@@ -68,7 +68,8 @@ class Conditioning(Settings):
         if self.history.effort and self.history.effort[0][0] <= last_year:
             raise InputError(f"history.effort: fishing is as fitted through {last_year}; begin in a later year")
         grid, variation = grid_for(self.grid, areas), Variation.of(stock)
-        layout = Layout(grid, len(areas), self.movement, self.settlement, self.reserve and self.reserve.build(grid))
+        reserve = self.reserve.build(grid) if self.reserve else None
+        layout = Layout(grid, len(areas), self.movement, self.settlement, reserve)
         table = variation.under(self.recruitment, grid.cells / len(areas))
         recruitment = _Recruiting.parse({"recruitment": table}, "with the fit's defaults").recruitment
         fishing = self.fishing
@@ -127,7 +128,7 @@ class FittedPast:
 
     def check(self) -> None:
         """Refuse now what would otherwise fail in the middle of a run."""
-        _ = self.model.recruitment_constants
+        _standardise(self.model, "")
         if self.builder.source.uncertainty and len(self.trials) < _FEWEST_KEPT:
             raise InputError(self._too_few(f"only {len(self.trials)} of {TRIALS} draws"))
 
@@ -156,10 +157,7 @@ class FittedPast:
     def start(self, draws: Draws) -> Simulator:
         todays = [self.model if h is self.stock.history else self.builder.build(h) for h in self.histories(draws)]
         for replicate, today in zip(np.asarray(draws.replicates).tolist(), todays, strict=False):
-            try:
-                _ = today.recruitment_constants
-            except InputError as error:
-                raise InputError(f"with the parameters drawn for replicate {replicate}, {error}") from None
+            _standardise(today, f"with the parameters drawn for replicate {replicate}, ")
         return Simulator([today.in_year(today.first_year) for today in todays], draws)
 
     def begin_year(self, simulator: Simulator) -> None:
@@ -208,6 +206,13 @@ class FittedPast:
             f"stock: {draws} from the fit's uncertainty could give the catches and replace themselves. Give the "
             "fisheries a catch_sigma under [stock.overrides], or use the best fit alone with uncertainty = false"
         )
+
+
+def _standardise(model: Today, lead: str) -> None:
+    try:
+        _ = model.recruitment_constants
+    except InputError as error:
+        raise InputError(lead + str(error).replace("stock.steepness", "stock.overrides.steepness")) from None
 
 
 def _todays(simulator: Simulator) -> list[Today]:

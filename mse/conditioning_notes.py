@@ -41,14 +41,16 @@ def _future(past: FittedPast) -> Iterator[str]:
         f"{model.steepness:.3g}, unfished SSB {model.unfished_ssb:.4g}."
     )
     if len(variation.years):
+        by_area = f" ({variation.area_sigma:.2f} more by area)" if variation.area_sigma else ""
         yield (
-            f"The recruitment deviations of {spans(years[variation.years])} have a sigma of {variation.sigma:.2f} and "
-            f"an autocorrelation of {variation.autocorrelation:.2f}, which go on unless [recruitment] changes them."
+            f"The recruitment deviations of {spans(years[variation.years])} have a sigma of {variation.sigma:.2f}"
+            f"{by_area} and an autocorrelation of {variation.autocorrelation:.2f}, which go on unless [recruitment] "
+            "changes them."
         )
     else:
         yield (
             f"Warning: the data inform fewer than {FEWEST_YEARS} recruitment deviations, so the future has the assumed "
-            f"sigma_r of {variation.sigma:g} and no autocorrelation, unless [recruitment] changes them."
+            f"sigma_r of {past.stock.data.stock.sigma_r:g} and no autocorrelation, unless [recruitment] changes them."
         )
 
 

@@ -35,7 +35,7 @@ class Builder:
     @cached_property
     def fished(self) -> Array:
         """Positions of the years that set the unit of effort: the recent ones, or else the last with any fishing."""
-        any_catch = self.stock.history.catch.any(axis=(1, 2))
+        any_catch: Any = self.stock.history.catch.any(axis=(1, 2))
         years = np.arange(len(any_catch))
         return (years if any_catch[self.recent].any() else years[any_catch])[self.recent]
 

@@ -27,20 +27,21 @@ class Variation:
     def of(cls, stock: FittedStock) -> "Variation":
         """Estimates are shrunk, so their covariance is added to their scatter (Methot and Taylor 2011)."""
         sigma_r, variables = stock.data.stock.sigma_r, stock.deviations[-len(stock.data.years) :]
-        variance = (stock.root**2).sum(axis=1)[variables]
-        years = np.flatnonzero(((variables >= 0) & (variance < sigma_r**2 / 2)).all(axis=1))
+        areas, variance = variables.shape[1], (stock.root[variables].mean(axis=1) ** 2).sum(axis=1)
+        years = np.flatnonzero((variables[:, 0] >= 0) & (variance < sigma_r**2 / areas / 2))
         if len(years) < FEWEST_YEARS:
             unadjusted = stock.data.stock.bias_adjustment == "none"  # the curve is then the median
-            return cls(years[:0], sigma_r, assumed_level=float(np.exp(unadjusted * sigma_r**2 / 2)))
+            level = float(np.exp(unadjusted * sigma_r**2 / 2))
+            return cls(years[:0], sigma_r * (areas == 1), 0.0, sigma_r * (areas > 1), level)
         # [year, area, term]: the products of two of these, summed over terms, are expected products of deviations.
         terms = np.dstack([np.log(stock.history.multipliers[years]), stock.root[variables[years]]])
         terms -= terms.mean(axis=0)
-        areas, common = terms.shape[1], terms.mean(axis=1)
+        common = terms.mean(axis=1)
         local = ((terms - common[:, None]) ** 2).sum() / max(areas - 1, 1)
-        shared = max((common**2).sum() - local / areas, 1e-12)
-        lagged = (common[:-1] * common[1:])[np.diff(years) == 1].sum()
+        shared = max((common**2).sum() - local / areas, 0)
+        lagged = (common[:-1] * common[1:])[np.diff(years) == 1].sum() / (common**2).sum()
         sigma, area_sigma = np.sqrt(np.array([shared, local]) / (len(years) - 1)).tolist()
-        return cls(years, sigma, float(np.clip(lagged / shared, -0.95, 0.95)), area_sigma)
+        return cls(years, sigma, float(np.clip(lagged, -0.95, 0.95)), area_sigma)
 
     def level(self, history: FittedHistory) -> float:
         """Mean recruits over the curve's. An assumed sigma_r, through the bias adjustment, can put it far from 1."""
@@ -51,7 +52,7 @@ class Variation:
         if not len(self.years):
             return None
         logs = np.log(_multipliers(history)[self.years])
-        return first_year + int(self.years[-1]), float((logs[-1] - logs.mean()) / self.sigma)
+        return first_year + int(self.years[-1]), float((logs[-1] - logs.mean()) / max(self.sigma, logs.std()))
 
     def under(self, table: Mapping[str, Any], cells_per_area: float) -> dict[str, Any]:
         """A study's [recruitment] table, with these in place of what it leaves out."""
@@ -60,7 +61,7 @@ class Variation:
             fitted["local_sigma"] = float(np.sqrt(np.log1p(cells_per_area * np.expm1(self.area_sigma**2))))
         if (own := _OWN_VARIATION.get(str(table.get("model")))) is None:
             fitted["sigma"] = self.sigma
-        elif not table.keys() & {own, "recruitment_cv"}:
+        elif self.sigma and not table.keys() & {own, "recruitment_cv"}:
             fitted["recruitment_cv"] = float(np.sqrt(np.expm1(self.sigma**2)))
         return {**fitted, **table}
 

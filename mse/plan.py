@@ -116,7 +116,7 @@ class Plan:
 
 def _calibrated(_: int, scenario: Scenario, closed_loop: bool) -> Scenario:
     with one_thread():
-        model, _ = scenario.model, scenario.notes
+        model, _notes = scenario.model, scenario.notes  # both are cached, and travel with the scenario
         if closed_loop:
             scenario.past.reference_points(model)
     return scenario

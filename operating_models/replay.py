@@ -32,7 +32,7 @@ class Today(OperatingModel):
         if year > self.last_year:
             return self
         same = {field.name: getattr(self, field.name) for field in fields(OperatingModel)}
-        own = {"recruitment": KnownRecruits(), "initial_numbers": self.first_numbers}
+        own: dict[str, Any] = {"recruitment": KnownRecruits(), "initial_numbers": self.first_numbers}
         return Earlier(**same | own | self.changes[year - self.first_year], today=self)
 
 
