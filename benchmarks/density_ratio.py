@@ -2,8 +2,8 @@
 
     python benchmarks/density_ratio.py
 
-The baseline runs every twentieth rule and is given its random numbers free; ours is the whole run, with its
-calibration, measures and summaries.
+The baselines run every twentieth rule, and get their history and random numbers free. Ours is the whole run of all
+400, with its calibration, measures and summaries.
 """
 
 import time
@@ -14,25 +14,24 @@ from threadpoolctl import threadpool_limits
 
 import mse
 
-study = mse.Study.load("density-ratio").only({"scenario": "base"})
+study = mse.Study.load("density-ratio").only({"scenario": "base"}).changed({"judging": {"keep_chosen": False}})
 rules = {"density-ratio": study.design.procedures["density-ratio"]}
 mse.run(study, procedures=rules, replicates=1, workers=1, progress=False)  # compiles, or loads the cache
 
 started = time.perf_counter()
 results = mse.run(study, procedures=rules, workers=1, progress=False)
 ours = (time.perf_counter() - started) / 400
+print(f"One rule, 50 replicates, 95 years: {ours * 1e3:.1f} ms")
 
 loop = mse.start(study, replicates=50)
 fortune = list(luck(loop, range(6, 101)))
 points = list(zip(results["intercept"].values, np.roll(results["slope"].values, 7), strict=True))
-with threadpool_limits(1):
-    started = time.perf_counter()
-    catches = [manage(loop, fortune, *point)[0].sum() / 50 for point in points]
-    plain = (time.perf_counter() - started) / len(points)
-
 surface = results["density_ratio_cumulative_catch"].sel(scenario="base", horizon=95)
-gap = np.median(
-    [abs(surface.sel(intercept=i, slope=s) / catch - 1) for (i, s), catch in zip(points, catches, strict=True)]
-)
-print(f"One rule, 50 replicates, 95 years: plain NumPy {plain * 1e3:.0f} ms, ours {ours * 1e3:.1f} ms")
-print(f"{plain / ours:.1f} times as fast; the catches differ by a median {gap:.1e}")
+expected = np.array([surface.sel(intercept=intercept, slope=slope) for intercept, slope in points])
+for name, shortcuts in {"Plain NumPy": False, "The same, skipping movement where there is none": True}.items():
+    with threadpool_limits(1):
+        started = time.perf_counter()
+        catches = np.array([manage(loop, fortune, *point, shortcuts)[0].sum() / 50 for point in points])
+        plain = (time.perf_counter() - started) / len(points)
+    gap = np.median(np.abs(catches / expected - 1))
+    print(f"{name}: {plain * 1e3:.0f} ms, {plain / ours:.1f} times as long; catches differ by a median {gap:.0e}")

@@ -31,8 +31,11 @@ def luck(loop, years):
         )
 
 
-def manage(loop, fortune, intercept, slope):
-    """Catch and SSB, each [replicate, year], under one density-ratio rule, from where `loop` stands."""
+def manage(loop, fortune, intercept, slope, shortcuts=False):
+    """Catch and SSB, each [replicate, year], under one density-ratio rule, from where `loop` stands.
+
+    The equations move adults and larvae by a matrix over all cells. `shortcuts` skips that where nothing moves.
+    """
     model, described = loop.scenario.model, loop.scenario.description
     ages, half, h = model.ages, np.exp(-model.natural_mortality[0] / 2), model.steepness
     weight = 0.001 * (30 * (1 - np.exp(-0.2 * ages))) ** 3
@@ -43,9 +46,12 @@ def manage(loop, fortune, intercept, slope):
     adults = np.kron(
         spread(5, described.movement.offshore.variance), spread(30, described.movement.alongshore.variance)
     )
-    local, moving = described.recruitment.density_dependence == "local", described.movement.alongshore.variance > 0
+    local, moving = (
+        described.recruitment.density_dependence == "local",
+        described.movement.alongshore.variance > 0 or not shortcuts,
+    )
     pool = (lambda eggs: eggs @ larvae) if local else (lambda eggs: eggs.sum(axis=-1, keepdims=True))
-    if local and along == off == 0:
+    if shortcuts and local and along == off == 0:
         pool = np.asarray
     unfished_eggs, fished = pool(eggs_per_fish @ model.unfished_numbers), ~model.reserve.closed
     q = loop.simulator.draws.lognormal("catchability", 0, model.catchability_sigma, (1, 150))[:, 0]
