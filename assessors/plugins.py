@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import io
 import pickle
 import sys
 import sysconfig
@@ -122,6 +123,21 @@ def is_users(file: str) -> bool:
     return not in_library and not file.startswith(("<frozen", "<string>")) and not file.endswith((".pyx", ".pxi"))
 
 
+class _Packer(cloudpickle.Pickler):
+    """Packs a class so that it is unpacked as a new one.
+
+    Otherwise cloudpickle, in the process that packed it, gives the user's own class methods with copied globals, and
+    they no longer see what the user changes in a notebook.
+    """
+
+    def reducer_override(self, obj: Any) -> Any:
+        reduced = super().reducer_override(obj)
+        if isinstance(reduced, tuple) and getattr(reduced[0], "__name__", "").startswith("_make_skeleton_"):
+            *arguments, _identity, extra = reduced[1]
+            return reduced[0], (*arguments, None, extra), *reduced[2:]
+        return reduced
+
+
 def pack(plugin: Any, place: str) -> bytes:
     """`plugin` as bytes for `unpack`. Code from the user's own modules goes with it, where that can be done."""
     own = [] if isinstance(plugin, FromFile) else _users_modules()
@@ -129,7 +145,9 @@ def pack(plugin: Any, place: str) -> bytes:
         try:
             for module in by_value:
                 cloudpickle.register_pickle_by_value(module)
-            return cloudpickle.dumps(plugin)
+            with io.BytesIO() as file:
+                _Packer(file).dump(plugin)
+                return file.getvalue()
         except Exception as error:
             reason = describe(error)
         finally:
