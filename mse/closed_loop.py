@@ -1,5 +1,7 @@
 """A closed-loop study: procedures manage the stock, from the same past and with the same luck."""
 
+import contextlib
+import copy
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from assessors import plugins
-from mse import measures
+from mse import measures, rules
 from mse.job import stock_coordinates, union
 from mse.loop import TRACKED, Loop
 from mse.management import Judging
@@ -51,12 +53,16 @@ REFERENCE_POINTS = {
     "harvest_rate_msy": ("harvest_rate_msy", "harvest_rate at MSY"),
     "spr_msy": ("spr_msy", "true spawning potential ratio at MSY"),
 }
-_COUNTS = {
+COUNTS = {
     "fits": "assessments made",
     "failed_fits": "assessments that gave no estimate",
     "unconverged_fits": "assessments that did not converge",
     "fallbacks": "decisions left to the fallback",
 }
+
+
+class _RaisedInBatch(Exception):
+    """A rule raised while it advised several rows, so there is no telling which of them was at fault."""
 
 
 def prefix_of(search: str) -> str:
@@ -130,12 +136,12 @@ class ClosedLoop:
             told |= {"origin": "custom"} if name in self.custom else {}
             variable = Variable(own, measure.long_name or name, measure.units, "float32", told)
             self.variables[prefix + name + BY_REPLICATE] = variable
-        for name, about in _COUNTS.items():
+        for name, about in COUNTS.items():
             told = {**attributes, "measure": name, "statistics": "sum"}
             self.variables[prefix + name + BY_REPLICATE] = Variable(dimensions, about, "1", "int16", told)
 
     def _size(self, scenarios: Sequence[Scenario], procedures: Sequence[Ready]) -> None:
-        fitting = [p.method.assessor.ours for p in procedures if isinstance(p.method, Method)]
+        fitting = [_may_share_a_batch(p, p.method) for p in procedures if isinstance(p.method, Method)]
         self.rows = int(np.clip(_BATCH_CELLS // max(scenario.size for scenario in scenarios), 1, 2000))
         if fitting:
             self.block_size = 5 if all(fitting) and not self.searches else 1
@@ -149,6 +155,15 @@ class ClosedLoop:
         return {name: measures.BUILT_IN[name] for name in self.built_in} | custom
 
     def simulate(self, scenario: Scenario, replicates: Sequence[int]) -> Sheet:
+        """All at once; or, if a rule raises, one by one, so that only the replicates at fault get the fallback."""
+        with contextlib.suppress(_RaisedInBatch):
+            return self._simulate(scenario, replicates, self.rows)
+        sheet = Sheet(self.variables, self.coordinates, len(replicates))
+        for at, replicate in enumerate(replicates):
+            sheet.insert(slice(at, at + 1), self._simulate(scenario, [replicate], 1).contents())
+        return sheet
+
+    def _simulate(self, scenario: Scenario, replicates: Sequence[int], rows: int) -> Sheet:
         sheet, judged = Sheet(self.variables, self.coordinates, len(replicates)), self.measures()
         history = Loop(scenario, replicates, self.seed).run_history()
         _enter_reference_points(sheet, history)
@@ -161,12 +176,12 @@ class ClosedLoop:
                 sheet[name + BY_REPLICATE][:, at] = values
         history.track_spr = "realised_spr" in judged or bool(self.custom)
         for search in self.searches:
-            self._search(search, history, sheet, judged)
+            self._search(search, history, sheet, judged, rows)
         return sheet
 
-    def _search(self, search: Ready, history: Loop, sheet: Sheet, judged: Mapping[str, Measure]) -> None:
+    def _search(self, search: Ready, history: Loop, sheet: Sheet, judged: Mapping[str, Measure], rows: int) -> None:
         parts: dict[str, list[Array]] = {}
-        for points in search.batches(max(self.rows // len(history), 1)):
+        for points in search.batches(max(rows // len(history), 1)):
             manager = _manage(search, history, points)
             reasons = np.zeros(len(manager.loop), int)
             for (row, _), reason in reversed(manager.reasons.items()):
@@ -191,15 +206,25 @@ class ClosedLoop:
         outcome = Outcome(years=years, horizons=self.horizons, **fields)
         unconverged = manager.assessed & ~manager.converged & ~manager.failed
         counts = manager.assessed, manager.failed, unconverged, manager.fallback
-        values = {name: flags.sum(axis=1) for name, flags in zip(_COUNTS, counts, strict=True)}
-        return values | {name: _apply(name, measure, outcome) for name, measure in judged.items()}
+        values = {name: flags.sum(axis=1) for name, flags in zip(COUNTS, counts, strict=True)}
+        for name, measure in judged.items():  # a user's may change what it is given
+            values[name] = _apply(name, measure, copy.deepcopy(outcome) if name in self.custom else outcome)
+        return values
+
+
+def _may_share_a_batch(procedure: Ready, method: Method) -> bool:
+    """Whether its fits are quick, and a failed one leads to the same advice whatever its neighbours do."""
+    rule = procedure.rule({})
+    return method.assessor.ours and rules.is_built_in(rule) and isinstance(rule, rules.SprTarget | rules.ConstantF)
 
 
 def _manage(procedure: Ready, history: Loop, points: Sequence[Mapping[str, Any]]) -> Manager:
     manager, management = procedure.manager(history, points), history.scenario.management
     if management and management.spin_up:
         manager.spin_up(management.spin_up, len(history))
-    return manager.run()
+    if manager.run().raised is not None and len(manager.loop) > 1:
+        raise _RaisedInBatch
+    return manager
 
 
 def _apply(name: str, measure: Measure, outcome: Outcome) -> Array:

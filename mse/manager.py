@@ -1,5 +1,6 @@
 """A management procedure at work: observe, assess, decide, implement, project."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +11,7 @@ from assessors import plugins
 from assessors.estimate import Estimate
 from assessors.guard import Guarded
 from data_gen.beliefs import Beliefs
+from mse import rules
 from mse.loop import Loop
 from mse.management import Practice
 from mse.situation import Advice, Rule, Situation
@@ -38,6 +40,10 @@ def needs_of(rule: Any) -> tuple[str, ...]:
     return (*getattr(rule, "needs", ()), *getattr(rule, "needs_if_assessed", ()))
 
 
+def _overall(measure: Measure, by_area: Array) -> Array:
+    return by_area.mean(axis=1) if measure == "rate" else by_area.sum(axis=1)
+
+
 class Manager:
     """Manages every row of `loop` for `years`, and keeps what was estimated and advised, as [row, year of the loop].
 
@@ -58,6 +64,7 @@ class Manager:
         self.ssb, self.depletion, self.advice = np.full((3, *shape), np.nan)
         self.assessed, self.converged, self.failed, self.fallback, self.used = np.zeros((5, *shape), bool)
         self.reasons: dict[tuple[int, int], str] = {}  # by row and year of the loop
+        self.raised: BaseException | None = None  # the last thing that the rule raised
         self._beliefs, self._target, self._advised = beliefs, Fishing("catch", np.nan), Fishing("catch", np.nan)
         self._previous: list[Estimate | None] = [None] * len(loop)
 
@@ -117,7 +124,7 @@ class Manager:
             least = 0 if practice.max_decrease is None else last * (1 - practice.max_decrease)
             most = np.inf if practice.max_increase is None else last * (1 + practice.max_increase)
             amount = np.where(last > 0, np.clip(amount, least, most), amount)
-        self.advice[:, self._now] = amount.mean(axis=1) if target.measure == "rate" else amount.sum(axis=1)
+        self.advice[:, self._now] = _overall(target.measure, amount)
         return Fishing(target.measure, amount)
 
     def implement(self, advised: Fishing) -> Fishing:
@@ -129,19 +136,26 @@ class Manager:
     def spin_up(self, years: int, replicates: int) -> None:
         """Start from where `years` without noise under the first advice lead. Each `replicates` rows share a rule."""
         simulator, first = self.loop.simulator, self.decide(self.assess())
-        rows = np.arange(0, len(simulator), replicates if len(simulator.models) == 1 else 1)
+        starts = (
+            values.reshape(-1, replicates, values[0].size) for values in (simulator.numbers, np.asarray(first.amount))
+        )
+        alike = len(simulator.models) == 1 and all((values == values[:, :1]).all() for values in starts)
+        rows = np.arange(0, len(simulator), replicates if alike else 1)
         quiet = simulator.select(rows)
         quiet.draws = Draws(None, quiet.draws.replicates)
         for _ in range(years):
             quiet.step(Fishing(first.measure, np.asarray(first.amount)[rows]), by_age=False)
         simulator.numbers = quiet.numbers.repeat(len(simulator) // len(rows), axis=0)
+        self.ssb[:] = self.depletion[:] = np.nan  # they were of the stock before it was spun up
 
     def _ask(self, estimates: Sequence[Estimate]) -> Fishing | None:
         loop, rows = self.loop, len(self.loop)
         catch, effort = self._last("catch", 1)[:, 0], self._last("effort", 1)[:, 0]
+        if not rules.is_built_in(self.rule):  # it may change them, and perfect ones share arrays with the truth
+            estimates = [copy.deepcopy(estimate) for estimate in estimates]
         situation = Situation(loop.year, catch, effort, estimates, loop.open_share, loop.sampler, self.practice.lags)
         try:
-            advice = self.rule.advise(situation)
+            advice = self._advise(situation)
             if not isinstance(advice, Advice):
                 raise TypeError(f"advise returned {type(advice).__name__}, not an mse.Advice")
             fishing = advice.fishing(rows, len(loop.simulator.model.grid.areas))
@@ -153,6 +167,13 @@ class Manager:
             return None
         return fishing
 
+    def _advise(self, situation: Situation) -> Any:
+        try:
+            return self.rule.advise(situation)
+        except (Exception, SystemExit) as error:
+            self.raised = error
+            raise
+
     def _nothing(self) -> tuple[Measure, Array]:
         """No advice, in the form that the last had."""
         return self._advised.measure, np.full(np.shape(self._advised.amount) or (len(self.loop), 1), np.nan)
@@ -161,9 +182,13 @@ class Manager:
         """[row, columns] last year's advice if it was of this kind; otherwise what happened."""
         advised, truth, model = np.asarray(self._advised.amount), self.loop.last, self.loop.simulator.model
         if self._advised.measure == measure and advised.ndim and columns in (1, advised.shape[1]):
-            return advised.copy() if advised.shape[1] == columns else advised.sum(axis=1, keepdims=True)
-        if truth is None or measure == "rate":
-            return self.loop.latest("harvest_rate")[:, None].repeat(columns, axis=1)
+            return advised.copy() if advised.shape[1] == columns else _overall(measure, advised)[:, None]
+        if truth is None:
+            return np.zeros((len(self.loop), columns))
+        if measure == "rate":  # in the cells that were fished, as advice is
+            fish = truth.available[:, model.fisheries] * (truth.rates > 0)
+            rate = ((truth.rates * fish).sum(axis=2) / np.maximum(fish.sum(axis=2), 1e-300)).sum(axis=1)
+            return rate[:, None].repeat(columns, axis=1)
         if columns == 1:
             return self.loop.latest(measure)[:, None]
         return model.grid.by_area(getattr(truth, measure).sum(axis=1))

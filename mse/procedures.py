@@ -46,9 +46,10 @@ class Ready:
         ready = cls(name, plugins.pack(rule, f"{place}.rule"), method, bare, grid, {})
         try:
             rule = ready.rule({})
-            for key, values in grid.items():
-                for value in values:
-                    ready.rule({key: value})
+            # Settings may be sound alone and clash together, as a 40-10 rule's limit and threshold can.
+            each = ({key: value} for key, values in grid.items() for value in values)
+            for point in ready.points() if rules.is_built_in(rule) else each:
+                ready.rule(point)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
         if isinstance(rule, type) or not callable(getattr(rule, "advise", None)):
@@ -112,14 +113,21 @@ class Ready:
             raise InputError(f"{place}.rule: has {len(by_area)} amounts for the areas {', '.join(areas)}")
 
     def probe(self, scenario: Scenario, seed: int) -> None:
-        """Refuse an assessor whose estimates lack what the rule needs. Only a trial fit can tell."""
+        """Refuse a rule that asks for what the procedure cannot give it. Only a trial can tell."""
+        if needs_of(self.rule({})) and isinstance(self.method, Method):
+            self._try_fits(self.method, scenario, seed)
+        if not rules.is_built_in(self.rule({})):
+            manager = self.manager(Loop(scenario, 1, seed, track_spr=False).run_history(), self.points()[:1])
+            manager.decide(manager.assess())
+            if isinstance(manager.raised, InputError):
+                raise InputError(f"{scenario.place}: procedures.{self.name}: {plugins.describe(manager.raised)}")
+
+    def _try_fits(self, method: Method, scenario: Scenario, seed: int) -> None:
         needs = needs_of(self.rule({}))
-        if not (needs and isinstance(self.method, Method)):
-            return
         loop = Loop(scenario, 3, seed, track_spr=False).run_history()
         for row in range(len(loop)):
-            data = loop.observe(row, scenario.told(self.method.beliefs, f"'{self.name}'"), self.practice(scenario).lags)
-            estimate = self.method.fit(data, seed, row + 1)
+            data = loop.observe(row, scenario.told(method.beliefs, f"'{self.name}'"), self.practice(scenario).lags)
+            estimate = method.fit(data, seed, row + 1)
             if not isinstance(estimate, str) and estimate.converged:
                 if missing := [name for name in needs if getattr(estimate, name, None) is None]:
                     raise InputError(
@@ -161,9 +169,10 @@ def _with_settings(rule: Any, changes: Point) -> Any:
 
 def _values(given: Any, place: str) -> tuple[Any, ...]:
     if isinstance(given, Mapping):
-        return Range.parse(given, place).values()
-    values = np.asarray(given).tolist() if isinstance(given, np.ndarray | range) else given
-    if not isinstance(values, list | tuple) or not values or not all(type(v) in (int, float) for v in values):
+        given = Range.parse(given, place).values()
+    listed = isinstance(given, list | tuple | range) or (isinstance(given, np.ndarray) and given.ndim == 1)
+    values = [value.item() if isinstance(value, np.generic) else value for value in given] if listed else []
+    if not values or not all(type(v) in (int, float) for v in values):
         raise InputError(f"{place}: should be a list of numbers, or {{ first = 0, last = 1, count = 20 }}")
     if len(set(values)) < len(values):
         raise InputError(f"{place}: holds a value twice")

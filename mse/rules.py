@@ -76,11 +76,11 @@ class IndexTrend(_Rule):
 
     def advise(self, situation: Situation) -> Advice:
         index = situation.index(self.fleet)
-        last = np.flatnonzero((index > 0).any(axis=0)).max(initial=0)
-        logs = np.log(index[:, : last + 1][:, -self.years :])
-        seen = np.isfinite(logs)
+        logs, years = np.log(index), np.arange(index.shape[1])
+        last = (years * (index > 0)).max(axis=1, keepdims=True)  # each row's own: a closed fishery has no CPUE
+        seen = (index > 0) & (years > last - self.years)
         with np.errstate(invalid="ignore", divide="ignore"):  # under two values give NaN, and so the fallback
-            time = np.arange(logs.shape[1]) * seen
+            time = years * seen
             time = (time - time.sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True)) * seen
             trend = (time * np.where(seen, logs, 0)).sum(axis=1) / (time**2).sum(axis=1)
         return Advice(catch=situation.last_catch * np.maximum(1 + self.gain * trend, 0))
@@ -153,3 +153,8 @@ BUILT_IN: dict[str, type[_Rule]] = {
     "spr-target": SprTarget,
     "forty-ten": FortyTen,
 }
+
+
+def is_built_in(rule: Any) -> bool:
+    """Whether it is one of ours, which keep no state and leave their arguments alone."""
+    return type(rule) in BUILT_IN.values()
