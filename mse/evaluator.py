@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from mse import search, statistics
-from mse.closed_loop import BY_REPLICATE
+from mse.closed_loop import BY_REPLICATE, ClosedLoop, prefix_of
+from mse.job import Job
 from mse.management import Judging
 from mse.measures import BY_HORIZON
 from mse.results import described, factors_of
@@ -29,18 +30,42 @@ def evaluate(results: xr.Dataset, minmax_over: Sequence[str] | None = None) -> x
     results = results.drop_vars(stale).drop_vars(["bound", "quantile"], errors="ignore")
     whole, study = _restore(results, chosen), tomllib.loads(results.attrs["study"])
     factors = factors_of(whole)
-    unknown = list(study.get("minmax_over", factors) if minmax_over is None else minmax_over)
+    own = [factor for factor in study.get("minmax_over", factors) if factor in factors]  # `sel` may have dropped some
+    unknown = own if minmax_over is None else [minmax_over] if isinstance(minmax_over, str) else list(minmax_over)
     for factor in set(unknown) - set(factors):
         raise InputError(f"minmax_over: '{factor}' is not among the factors, {', '.join(factors)}")
-    if results.attrs["kind"] == "open-loop":
-        summaries = _open_loop(whole, unknown)
-    else:
-        summaries = _closed_loop(whole, unknown, Judging.parse(study.get("judging", {}), "judging"))
+    try:
+        if results.attrs["kind"] == "open-loop":
+            summaries = _open_loop(whole, unknown)
+        else:
+            summaries = _closed_loop(whole, unknown, Judging.parse(study.get("judging", {}), "judging"))
+    except KeyError as error:
+        lacking = str(error.args[0]).partition(". ")[0]
+        raise InputError(f"these results lack what summaries need ({lacking}); select levels, not variables") from None
     for name, summary in summaries.items():
         order = [*factors, "replicate", ...]
         summary = summary.transpose(*order, missing_dims="ignore").assign_attrs(derived="by mse.evaluate")
         summaries[name] = summary.squeeze([name for name in chosen if name in summary.dims], drop=True)
     return results.assign(summaries).assign_attrs(minmax_over=" ".join(unknown))
+
+
+def summary_names(job: Job) -> list[str]:
+    """What `evaluate` may call the summaries of a job's results. A name is there twice if two would share it."""
+    plain, bounded = ["worst_case", "minmax_choice", "minmax_margin", "minmax_agreement"], []
+    if not isinstance(job, ClosedLoop):
+        plain += ["relative_error", "relative_error_quantile", "mare_all", "coverage"]
+        plain += ["converged_fits", "unconverged_fits", "failed_fits"]
+        bounded += ["mre", "mare"]
+    else:
+        plain += ["depletion_true"]
+        bounded += ["catch_ratio", "added_risk", "best_catch_ratio", "maxmin_catch_ratio"]
+        for prefix in (prefix_of(own.name) for own in job.searches):
+            plain += [f"{prefix}catch_ratio"]
+            plain += [f"{k}_{d}" for d in job.variables[f"{prefix}reason"].dimensions for k in ("best", "maxmin")]
+    for name, variable in job.variables.items():
+        name, kinds = name.removesuffix(BY_REPLICATE), variable.attributes.get("statistics", "").split()
+        bounded += [f"{name}_{kind}" if at else name for at, kind in enumerate(kinds)]
+    return [*plain, *bounded, *(f"{name}_interval" for name in bounded)]
 
 
 def _restore(results: xr.Dataset, chosen: Sequence[str]) -> xr.Dataset:
@@ -134,9 +159,9 @@ def _minmax(
 
 def _closed_loop(results: xr.Dataset, unknown: Sequence[str], judging: Judging) -> Variables:
     summaries: Variables = {}
-    for name, values in results.data_vars.items():
+    for name, values in results.filter_by_attrs(statistics=bool).data_vars.items():
         name, about, units = str(name).removesuffix(BY_REPLICATE), values.attrs["long_name"], values.attrs["units"]
-        for statistic in values.attrs.get("statistics", "").split():
+        for statistic in values.attrs["statistics"].split():
             if statistic == "sum":
                 summaries[name] = described(values.sum("replicate"), f"{about}, in all replicates")
                 continue

@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from operating_models.biology import Array
+from operating_models.settings import InputError
 
 Statistic = Literal["mean", "probability", "median", "cv"]
 
@@ -53,6 +54,10 @@ class Measure:
     long_name: str = ""
     units: str = "1"
     statistics: tuple[Statistic, ...] = ("mean",)
+
+    def __post_init__(self) -> None:
+        if not self.statistics or not set(self.statistics) <= set(known := get_args(Statistic)):
+            raise InputError(f"a measure's statistics should be a tuple of some of {known}, not {self.statistics!r}")
 
 
 def ratio(top: Array, bottom: Array) -> Array:

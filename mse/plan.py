@@ -1,13 +1,15 @@
 """A study, checked as far as it can be before any replicate is run."""
 
 import pickle
+from collections import Counter
 from typing import Any
 
 import psutil
 
 from assessors import plugins
 from mse import measures
-from mse.closed_loop import ClosedLoop, prefix_of
+from mse.closed_loop import COUNTS, ClosedLoop, prefix_of
+from mse.evaluator import summary_names
 from mse.fingerprint import fingerprint
 from mse.job import Job
 from mse.manager import Method
@@ -35,7 +37,9 @@ class Plan:
         decisive = {k: v for k, v in study.resolved().items() if k not in ("title", "description", "replicates")}
         packed = [*(m.assessor.packed for m in self._fitting), *(p.packed_rule for p in self.procedures)]
         objects = [pickle.loads(one) for one in (*packed, *self.measures.values())]
-        self.fingerprint = fingerprint(decisive, objects, [scenario.data for scenario in self.scenarios])
+        axes = [*self.methods, *self.measures, *((p.name, *p.grid) for p in self.procedures)]
+        data = [scenario.data for scenario in self.scenarios]
+        self.fingerprint = fingerprint(_in_order(dict(sorted(decisive.items()))), axes, objects, data)
 
     def attributes(self) -> dict[str, Any]:
         """For the results file."""
@@ -63,8 +67,7 @@ class Plan:
             self._check_judging(job)
         else:
             job = OpenLoop(self.scenarios, self.methods, design.assessment_years, design.seed)
-        for factor in design.factors.keys() & {*job.coordinates, *job.variables, *RESERVED}:
-            raise InputError(f"{self.study.place}: factors.{factor}: the results use that name; choose another")
+        self._check_names(job)
         size = sum(variable.bytes_per_replicate(job.coordinates) for variable in job.variables.values())
         batch = 8 * job.rows * max(6 * s.size + 3 * len(job.coordinates["year"]) * s.cells for s in self.scenarios)
         self._check_memory(size * len(self.scenarios) * design.replicates, 0 if pool.given else batch * pool.count)
@@ -94,6 +97,20 @@ class Plan:
                 f"memory, and {available / 1e9:,.1f} GB is free; {advice}, or run fewer scenarios at once with --only"
             )
 
+    def _check_names(self, job: Job) -> None:
+        """Before the work, since a summary would take the place of whatever else had its name."""
+        if isinstance(job, ClosedLoop) and not job.singles:  # a search's chosen points will be single procedures
+            procedures = [*job.searches, job.searches[0].at("chosen", {})]
+            job = ClosedLoop(self.scenarios, procedures, self.design.judging, job.custom, job.seed)
+        names = [*{*job.coordinates, *job.variables, *RESERVED}, *summary_names(job)]
+        for factor in self.design.factors.keys() & set(names):
+            raise InputError(f"{self.study.place}: factors.{factor}: the results use that name; choose another")
+        for name in sorted((name for name, count in Counter(names).items() if count > 1), key=len):
+            raise InputError(
+                f"{self.study.place}: the results already use the name '{name}'; give the measure, or the procedure "
+                "with a grid, another"
+            )
+
     def _check_judging(self, job: ClosedLoop) -> None:
         judging, place, known = self.design.judging, f"{self.study.place}: judging", list(job.measures())
         names = [procedure.name for procedure in self.procedures]
@@ -101,17 +118,24 @@ class Plan:
             raise InputError(
                 f"{place}.baseline: unknown procedure '{judging.baseline}'; {suggest(judging.baseline, names)}"
             )
-        named = [judging.maximise, *judging.limits, *([judging.minmax] if "minmax" in judging.model_fields_set else [])]
-        for name in (name for name in named if name not in [*known, *measures.OF_ESTIMATES]):
+        named = [judging.maximise, *judging.limits, *({judging.minmax} - measures.OF_ESTIMATES.keys())]
+        for name in (name for name in named if name not in known):
             raise InputError(f"{place}: '{name}' is not among the measures; {suggest(name, known)}")
-        taken = {*measures.BUILT_IN, *job.coordinates, *job.variables, *self.design.factors, *RESERVED}
-        for name in self.measures.keys() & taken:
+        for name in self.measures.keys() & {*measures.BUILT_IN, *COUNTS}:
             raise InputError(f"{place}: the results already use the name '{name}'; give the measure another")
+        for name in {f"{kind} {search.name}" for search in job.searches for kind in ("best", "max-min")} & set(names):
+            raise InputError(f"{self.study.place}: procedures.{name}: a search's results use that name; choose another")
         prefixes = [prefix_of(search.name) for search in job.searches]
         if len(set(prefixes)) < len(prefixes) or not all(prefix[0].isalpha() for prefix in prefixes):
             raise InputError(
                 f"{self.study.place}: procedures with a grid need names that differ and start with a letter"
             )
+
+
+def _in_order(table: dict[str, Any]) -> dict[str, Any]:
+    """The same after a trip through TOML, which puts values before tables. The order of tables has a meaning."""
+    values = {key: table[key] for key in sorted(table) if not isinstance(table[key], dict)}
+    return values | {key: _in_order(inner) for key, inner in table.items() if key not in values}
 
 
 def _calibrated(_: int, scenario: Scenario, closed_loop: bool) -> Scenario:

@@ -43,7 +43,7 @@ _MAPS = {
     ),
     "closed": Variable(("offshore", "alongshore"), "the cell lies in the reserve", dtype="bool"),
 }
-RESERVED = (*COORDINATES, *_TRUTH, *_MAPS, REASON_TEXT, "mre", "mare", "relative_error")
+RESERVED = (*COORDINATES, *_TRUTH, *_MAPS, REASON_TEXT, "resample", "assessed_by")
 
 
 def described(array: Any, long_name: str, units: str = "1", **more: Any) -> xr.DataArray:

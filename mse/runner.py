@@ -57,7 +57,7 @@ def run(
     study = study.only(only) if only else study
     study = study if procedures is None else study.with_procedures(procedures)
     study = study if assessors is None else study.with_assessors(assessors)
-    study = study.changed({"judging": {"custom": dict(measures)}}) if measures else study
+    study = study.with_measures(measures) if measures else study
     return _Run(study, None if out is None else Path(out), overwrite, progress).execute(workers, executor)
 
 

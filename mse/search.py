@@ -26,9 +26,12 @@ def baseline(results: xr.Dataset, judging: Judging) -> Variables:
     name, measured = judging.baseline, {k: v for k, v in results.data_vars.items() if "measure" in v.attrs}
     if name in grids(results):
         own = {v.attrs["measure"]: v for v in measured.values() if v.attrs.get("search") == name}
-        best = _argmax(_score(results, name, judging), grids(results)[name])
+        score = _score(results, name, judging)
+        best, feasible = _argmax(score, grids(results)[name]), _feasible(score, grids(results)[name])
         final = {key: _last_horizon(position) for key, position in best.items()}
-        return {key: _at(values, best if "horizon" in values.dims else final) for key, values in own.items()}
+        return {
+            key: _at(values, best if "horizon" in values.dims else final).where(feasible) for key, values in own.items()
+        }
     if "procedure" not in results.dims or name not in results["procedure"].values:
         return {}
     return {v.attrs["measure"]: v.sel(procedure=name, drop=True) for v in measured.values() if "procedure" in v.dims}
@@ -45,7 +48,8 @@ def summarise(
         # Scenarios differ in their scale, so the worst case is judged relative to what each allows.
         scale = reference[judging.maximise].mean("replicate") if reference else score.max(dimensions)
         relative = final / abs(_last_horizon(scale)).where(lambda size: (size > 0) & (size < np.inf), 1)
-        maxmin, feasible = _argmax(relative.min(unknown), dimensions), final.max(dimensions) > -np.inf
+        maxmin, feasible = _argmax(relative.min(unknown), dimensions), _feasible(score, dimensions)
+        everywhere = _feasible(relative.min(unknown), dimensions)
         for dimension in dimensions:
             values, goal = results[dimension], f"{results[dimension].attrs['long_name']} with the"
             by_horizon = _at(values, {dimension: best[dimension]}).where(feasible)
@@ -53,16 +57,19 @@ def summarise(
             if "horizon" in by_horizon.dims:
                 found[f"best_{dimension}_by_horizon"] = described(by_horizon, f"{goal} most {judging.maximise}")
             found[f"maxmin_{dimension}"] = described(
-                _at(values, {dimension: maxmin[dimension]}).where(relative.min(unknown).max(dimensions) > -np.inf),
+                _at(values, {dimension: maxmin[dimension]}).where(everywhere),
                 f"{goal} best worst case of {judging.maximise}, relative to each scenario's baseline",
             )
         if reference:
             catch, against = results[prefix + BY_HORIZON + BY_REPLICATE], f"over that of {judging.baseline}"
-            surface = means[prefix + BY_HORIZON] / reference[BY_HORIZON].mean("replicate", dtype=float)
+            usual = reference[BY_HORIZON].mean("replicate", dtype=float)
+            surface = means[prefix + BY_HORIZON] / usual.where(usual != 0)
             found[f"{prefix}catch_ratio"] = described(surface, f"cumulative catch {against}")
             own = "" if "best_catch_ratio" not in found else prefix
-            for kind, point in (("best", best), ("maxmin", maxmin)) if name != judging.baseline else ():
-                pair = statistics.paired_ratio(_last_horizon(_at(catch, point)), _last_horizon(reference[BY_HORIZON]))
+            points = ("best", best, feasible), ("maxmin", maxmin, everywhere)
+            for kind, point, allowed in points if name != judging.baseline else ():
+                taken = _last_horizon(_at(catch, point)).where(allowed)
+                pair = statistics.paired_ratio(taken, _last_horizon(reference[BY_HORIZON]))
                 found[f"{own}{kind}_catch_ratio"] = described(
                     pair[0], f"cumulative catch of the {kind} {name} {against}"
                 )
@@ -96,6 +103,11 @@ def _score(results: xr.Dataset, name: str, judging: Judging) -> xr.DataArray:
     for measure, limit in judging.limits.items():
         score = score.where(_last_horizon(summary(measure)) <= limit, -np.inf)
     return score
+
+
+def _feasible(score: xr.DataArray, dimensions: Sequence[str]) -> xr.DataArray:
+    """Whether any point meets the limits."""
+    return _last_horizon(score).max(dimensions) > -np.inf
 
 
 def _argmax(score: xr.DataArray, dimensions: Sequence[str]) -> Variables:

@@ -101,7 +101,8 @@ class Study:
 
     def with_assessors(self, assessors: Mapping[str, Any] | Sequence[str]) -> "Study":
         """With these in place of its own. In a closed loop, each takes the rule of the first assessed procedure."""
-        own, names = self.design.assessors, [assessors] if isinstance(assessors, str) else list(assessors)
+        own = _with_absolute_paths(self.design.assessors, self.folder)
+        names = [assessors] if isinstance(assessors, str) else list(assessors)
         if not isinstance(assessors, Mapping):
             if not all(isinstance(name, str) for name in names):
                 raise InputError('assessors: give each object a name, as in {"mine": MyAssessor()}')
@@ -109,23 +110,34 @@ class Study:
             labels = [label if labels.count(label) == 1 else name for label, name in zip(labels, names, strict=True)]
             assessors = {label: own.get(name, name) for label, name in zip(labels, names, strict=True)}
         assessors = {name: _with_absolute_paths(entry, Path.cwd()) for name, entry in assessors.items()}
-        tables, procedures = {**self.tables, "assessors": assessors}, self._procedures()
-        if procedures:
-            assessed = [name for name, p in procedures.items() if p.assessor not in (None, PERFECT)]
-            if not assessed:
-                raise InputError(f"{self.place}: none of its procedures has an assessor to replace")
-            kept = {name: entry for name, entry in self.design.procedures.items() if name not in assessed}
-            model = {k: v for k, v in Procedure.table_of(procedures[assessed[0]]).items() if k != "beliefs"}
-            tables["procedures"] = kept | {name: {**model, "assessor": name} for name in assessors}
-        return replace(self, tables=tables)
+        study = self.with_procedures(self._procedures_fed_by(assessors)) if self.design.procedures else self
+        return replace(study, tables={**study.tables, "assessors": assessors})
+
+    def _procedures_fed_by(self, assessors: Mapping[str, Any]) -> dict[str, Any]:
+        procedures = self.procedure_settings()
+        kept = {name: p for name, p in procedures.items() if p.assessor in (None, PERFECT)}
+        fed = [p for name, p in procedures.items() if name not in kept] or [p for p in kept.values() if p.assessor]
+        if not fed:
+            raise InputError(f"{self.place}: none of its procedures has an assessor to replace")
+        for name in assessors.keys() & {*kept, PERFECT}:
+            raise InputError(f"{self.place}: '{name}' is the name of a procedure; give the assessor another")
+        model = {key: value for key, value in Procedure.table_of(fed[0]).items() if key != "beliefs"}
+        return kept | {name: {**model, "assessor": name} for name in assessors}
 
     def with_procedures(self, procedures: Mapping[str, Any]) -> "Study":
         """With these in place of its own."""
-        judging = dict(self.tables.get("judging", {}))
-        if judging.get("baseline") not in procedures:
-            judging.pop("baseline", None)
+        if not isinstance(procedures, Mapping):
+            raise InputError('procedures: give each a name, as in {"mine": MyRule()}')
+        lost = () if self.design.judging.baseline in procedures else ("baseline",)
+        judging = {key: value for key, value in dict(self.tables.get("judging", {})).items() if key not in lost}
         own = {name: _with_absolute_paths(Procedure.table_of(entry), Path.cwd()) for name, entry in procedures.items()}
         return replace(self, tables={**self.tables, "procedures": own, "judging": judging})
+
+    def with_measures(self, measures: Mapping[str, Any]) -> "Study":
+        """With these beside its own."""
+        if not isinstance(measures, Mapping):
+            raise InputError('measures: give each a name, as in {"mine": my_function}')
+        return self.changed({"judging": {"custom": _with_absolute_paths(measures, Path.cwd())}})
 
     @property
     def design(self) -> Design:
@@ -166,7 +178,7 @@ class Study:
     def procedures(self) -> list[Ready]:
         """The procedures of a closed loop."""
         ready = []
-        for name, procedure in self._procedures().items():
+        for name, procedure in self.procedure_settings().items():
             given, method = procedure.assessor, None
             if isinstance(given, str) and given in self.design.assessors:
                 method = self._method(given, self.design.assessors[given], procedure.beliefs)
@@ -191,6 +203,10 @@ class Study:
         """The tables as a results file records them, with absolute paths, and with objects named by their classes."""
         design = self.design
         tables = {**self.tables, "replicates": design.replicates, "seed": design.seed}
+        if design.assessors:  # all as tables, since TOML would move bare names to the front
+            tables["assessors"] = {k: v if isinstance(v, Mapping) else {"use": v} for k, v in design.assessors.items()}
+        if design.procedures:
+            tables["procedures"] = {name: Procedure.table_of(entry) for name, entry in design.procedures.items()}
         return _recordable(_with_absolute_paths(tables, self.folder))
 
     def toml(self) -> str:
@@ -205,7 +221,8 @@ class Study:
         _check_levels(self.design.factors, when, f"{self.place}: interactions")
         return when
 
-    def _procedures(self) -> dict[str, Procedure]:
+    def procedure_settings(self) -> dict[str, Procedure]:
+        """Each procedure as given, with absolute paths."""
         procedures = {}
         for name, entry in self.design.procedures.items():
             table = Procedure.table_of(entry)
@@ -284,8 +301,6 @@ def _with_absolute_paths(value: Any, folder: Path, key: str = "") -> Any:
 
 
 def _recordable(value: Any) -> Any:
-    if isinstance(value, Procedure):
-        value = Procedure.table_of(value)
     if isinstance(value, Settings):
         name = next((name for name, kind in rules.BUILT_IN.items() if type(value) is kind), None)
         value = {"use": name, **value.model_dump()} if name else value

@@ -40,8 +40,8 @@ def tune(
 
     It bisects to `tolerance` of the interval, with the same luck at every value. `options` are those of `run`.
     """
-    study = Study.load(study)
-    procedures = options.pop("procedures", None) or study.design.procedures
+    study = Study.load(study).changed(options.pop("changes", None) or {})
+    procedures = options.pop("procedures", None) or study.procedure_settings()
     if procedure not in procedures:
         raise InputError(f"{study.place}: unknown procedure '{procedure}'; {suggest(procedure, procedures)}")
     if between[0] == between[1] or not 0 < tolerance < 1:

@@ -75,6 +75,8 @@ class Workers:
             raise InputError(f"workers = {count}: it should be at least 1")
         self.count = count or loky.cpu_count()
         self.given = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        if self.given is not None and not hasattr(self.given, "submit"):
+            raise InputError(f"executor = {executor!r}: it should be a concurrent.futures.Executor or a Dask client")
         self._pool: Any = None
 
     def __enter__(self) -> Self:
@@ -118,7 +120,10 @@ class Workers:
 
     def _submit(self, function: Callable[..., Any], task: Task) -> Future:
         if self.given:
-            return self.given.submit(function, *task)
+            try:
+                return self.given.submit(function, *task)
+            except BrokenExecutor:
+                raise WorkerLost("the executor lost a worker and takes no more work; give a new one") from None
         for _ in range(_ATTEMPTS):
             try:
                 return self._executor().submit(function, *task)

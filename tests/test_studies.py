@@ -58,7 +58,7 @@ def test_estimates_stand_beside_true_values(results):
     np.testing.assert_allclose(own["recruit_share_estimate"], own["recruit_share_true"], atol=0.1)
     into_reserve = own.sel(destination="b")  # the two open areas are alike, so no data tell their exchange
     np.testing.assert_allclose(into_reserve["movement_estimate"], into_reserve["movement_true"], atol=0.15)
-    assert own["r0_estimate"] == pytest.approx(own["r0_true"], rel=0.2)
+    assert own["r0_estimate"] == pytest.approx(float(own["r0_true"]), rel=0.2)
     assert all({"long_name", "units"} <= variable.attrs.keys() for variable in results.variables.values())
 
 
