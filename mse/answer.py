@@ -1,6 +1,5 @@
 """What a study shows, in plain words."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -31,16 +30,46 @@ def headline(results: xr.Dataset) -> str:
     """Who leads, where the study makes several min-max choices."""
     if "minmax_choice" not in results or results["minmax_choice"].size < 2 or _rivals(results) < 2:
         return ""
-    choices, agreement = (results[name].values.ravel() for name in ("minmax_choice", "minmax_agreement"))
+    choices = results["minmax_choice"].values.ravel()
     if choices[0] and len(set(choices)) == 1:
         return f"The min-max choice is {choices[0]} in {'both' if len(choices) == 2 else f'all {len(choices)}'} cases."
     if results.sizes["replicate"] < _JUDGED or not any(choices):
         return ""
-    if not (clear := Counter(choices[agreement >= _CLEAR].tolist())):
+    wins: dict[str, list[reading.Labels]] = {}
+    for case in combinations(results, varying(results, list(map(str, results["minmax_choice"].dims)))):
+        if results["minmax_agreement"].sel(case).item() >= _CLEAR:
+            wins.setdefault(results["minmax_choice"].sel(case).item(), []).append(case)
+    if not wins:
         return "No min-max choice has a clear lead."
-    wins = listed(f"{name} in {count}" for name, count in clear.most_common())
-    rest = len(choices) - clear.total()
-    return f"The clear min-max choice is {wins} of {len(choices)} cases{f'; in the other {rest}, no lead is clear' * bool(rest)}."
+    parts = [f"{name} in {len(cases)} of {len(choices)} cases{_shared(cases)}" for name, cases in wins.items()]
+    rest = " Elsewhere no lead is clear." * (sum(map(len, wins.values())) < len(choices))
+    return f"The clear min-max choice is {'; and '.join(parts)}.{rest}"
+
+
+def _shared(cases: list[reading.Labels]) -> str:
+    """What some cases have in common."""
+    common = {name: label for name, label in cases[0].items() if all(case[name] == label for case in cases)}
+    return (
+        f", where {where({name.replace('assessment_year', 'year'): label for name, label in common.items()})}"
+        * bool(common)
+    )
+
+
+def terms(results: xr.Dataset) -> Iterator[str]:
+    """What the words of the findings mean."""
+    if "minmax_choice" in results:
+        yield "The min-max choice is the one whose worst case is least bad."
+    if results.attrs["kind"] == "open-loop":
+        yield "MARE is the median absolute relative error of spawning biomass (SSB) in the year of the assessment."
+        return
+    if _over(results):
+        yield f"Ranges run over the levels of {_over(results)}."
+    if _over(results) and grids(results):
+        yield "The max-min setting is the one that does best in its worst scenario."
+    if any(values.attrs.get("measure") == "below_threshold" for values in results.values()):
+        limit = span(results["threshold"] / results["unfished_ssb"], ".0%")
+        yield f"Risk is the chance that spawning biomass (SSB) ever falls below the threshold, {limit} of unfished SSB."
+    yield f"Catch is summed over {counted(levels(results, 'horizon')[-1], 'year')}."
 
 
 def caution(results: xr.Dataset) -> str:
@@ -108,7 +137,7 @@ def _searches(results: xr.Dataset) -> Iterator[str]:
             settings = listed(f"{results[key].attrs['setting']} {number(value)}" for key, value in point.items())
             at = {key: int(np.argmax(results[key].values == value)) for key, value in point.items()}
             yield f"The {title} has {settings}.{_outcome(results, name, at, bool(over))}"
-        if best := reading.ratio_name(results, name, "best") if over else "":
+        if over and (best := reading.ratio_name(results, name, "best")) and results[best].notnull().any():
             share, baseline = span(results[best], ".0%"), reading.baseline_of(results)
             yield f"Tuned to each scenario, {name} takes {share} of the catch of {baseline}."
         yield from _along_setting(results, name)
@@ -140,7 +169,8 @@ def _along_setting(results: xr.Dataset, search: str) -> Iterator[str]:
             span(results[prefix_of(search) + measure].isel({settings[0]: at}), term(measure).form) for at in ends
         )
         words = "risk" if measure == "below_threshold" else term(measure).words
-        parts.append(f"{words} goes from {low.replace(' to ', '–')} to {high.replace(' to ', '–')}")  # noqa: RUF001
+        low, high = (text.replace(" to ", "\N{EN DASH}") for text in (low, high))
+        parts.append(f"{words} stays at {low}" if low == high else f"{words} goes from {low} to {high}")
     if parts:
         yield f"As {values.attrs['setting']} rises from {span(values)}, {listed(parts)}."
 
@@ -158,7 +188,7 @@ def _against_baseline(results: xr.Dataset) -> Iterator[str]:
             parts += [_risk_change(100 * own["added_risk"].values)] if "added_risk" in own else []
             yield f"Against {reading.baseline_of(results)}, {name} {', and '.join(parts)}."
         else:
-            measure = "catch_to_msy" if "catch_to_msy" in own else "cumulative_catch"
+            measure = reading.catch_measure(own)
             text = f"Under {name}, {term(measure).words} is {span(own[measure], term(measure).form)}"
             yield text + (f", and risk is {span(own['below_threshold'], '.0%')}." if "below_threshold" in own else ".")
 

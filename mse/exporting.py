@@ -36,16 +36,16 @@ def export(results: xr.Dataset | str | Path, folder: str | Path) -> list[Path]:
 
 def _tables(results: xr.Dataset) -> dict[str, pd.DataFrame]:
     summaries, groups = _summaries(results), dict[frozenset, list[str]]()
-    for name, values in summaries.items():
-        groups.setdefault(frozenset(values.dims), []).append(str(name))
+    for name in map(str, summaries):
+        groups.setdefault(frozenset(summaries[name].dims), []).append(name)
     tables, described_columns = dict[str, pd.DataFrame](), []
     for names in groups.values():
         dimensions = [str(dimension) for dimension in summaries[names[0]].dims]
         file = _file_name(dimensions, factors_of(results), tables)
         tables[file] = _tidy(summaries[names], dimensions)
-        for name in tables[file].columns:
-            told = summaries[name].attrs
-            described_columns.append((file, name, told.get("long_name"), told.get("units"), told.get("comment")))
+        for column in tables[file].columns:
+            told = summaries[column].attrs
+            described_columns.append((file, column, told.get("long_name"), told.get("units"), told.get("comment")))
     if results.attrs["kind"] in reading.STUDIES:
         tables["failures.csv"] = _failures(reading.restored(results))
     tables["columns.csv"] = pd.DataFrame(described_columns, columns=["file", "column", "long_name", "units", "comment"])
@@ -62,12 +62,12 @@ def _summaries(results: xr.Dataset) -> xr.Dataset:
             about = f"quantiles of {results[name].attrs['long_name']}", results[name].attrs["units"]
             kept[f"{name}_quantile"] = described(statistics.quantiles(results[name], (0.05, 0.5, 0.95)), *about)
     columns = {}
-    for name, values in kept.items():
+    for key, values in kept.items():
         if "bound" not in values.dims:
-            columns[name] = values
+            columns[key] = values
         for end in statistics.BOUNDS if "bound" in values.dims else ():
             own = values.sel(bound=end, drop=True).assign_attrs(long_name=f"{end} end: {values.attrs['long_name']}")
-            columns[f"{str(name).removesuffix('_interval')}_{end}"] = own
+            columns[f"{str(key).removesuffix('_interval')}_{end}"] = own
     return xr.Dataset(columns)
 
 

@@ -102,6 +102,12 @@ def ratio_name(results: xr.Dataset, search: str, kind: str) -> str:
     return next((str(name) for name, values in results.items() if values.attrs.get("long_name") == about), "")
 
 
+def catch_measure(results: xr.Dataset, prefix: str = "") -> str:
+    """The measure of catch that best compares across scenarios: a ratio if there is one."""
+    ratios = [name for name in ("catch_to_msy", "catch_ratio") if prefix + name in results]
+    return next((name for name in ratios if results[prefix + name].notnull().any()), "cumulative_catch")
+
+
 def custom_measures(results: xr.Dataset) -> list[str]:
     """The names of the user's own measures."""
     return list(dict.fromkeys(v.attrs["measure"] for v in results.values() if v.attrs.get("origin") == "custom"))
@@ -113,7 +119,7 @@ def spr_targets(results: xr.Dataset) -> dict[str, float]:
     for name, procedure in tomllib.loads(results.attrs["study"]).get("procedures", {}).items():
         rule = procedure.get("rule") if isinstance(procedure, Mapping) else procedure
         rule = rule if isinstance(rule, Mapping) else {"use": rule}
-        kind = rules.BUILT_IN.get(rule.get("use"))
+        kind = rules.BUILT_IN.get(rule.get("use", ""))
         if kind and issubclass(kind, rules.SprTarget) and name in levels(results, "procedure"):
             targets[name] = float(rule.get("target", kind.model_fields["target"].default))
     return targets

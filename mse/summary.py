@@ -25,7 +25,7 @@ def summary(results: xr.Dataset) -> str:
     for context, sentences in answer.findings(results).items():
         indent = "  " * bool(context)
         parts.append("\n".join([f"Where {context}:"] * bool(context) + [_wrapped(indent + one) for one in sentences]))
-    closing = [answer.headline(results), answer.caution(results), *failures(results)]
+    closing = [" ".join(answer.terms(results)), answer.headline(results), answer.caution(results), *failures(results)]
     parts.append("\n".join(_wrapped(line) for line in closing if line))
     return printable("\n\n".join(filter(None, parts)))
 
@@ -119,10 +119,10 @@ def failures(results: xr.Dataset) -> list[str]:
 
 
 def reasons(results: xr.Dataset, name: str) -> list[tuple[str, int]]:
-    """Why an assessor or procedure had trouble, commonest first. Those that differ only in their numbers count as one."""
+    """Why an assessor or procedure had trouble, commonest first. Reasons that differ only in numbers count as one."""
     among = "assessor" if results.attrs["kind"] == "open-loop" else "procedure"
     codes = results[f"{prefix_of(name)}reason"] if name in grids(results) else results["reason"].sel({among: name})
-    counts, examples = Counter[str](), {}
+    counts, examples = Counter[str](), dict[str, str]()
     for code, count in list(enumerate(np.bincount(codes.values.ravel()).tolist()))[1:]:
         if count:
             text = str(results["reason_text"].values.ravel()[code])

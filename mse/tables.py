@@ -16,7 +16,7 @@ from mse.wording import MISSING, Term, capitalised, number, term
 
 CHOSEN = "*"  # marks the min-max choice
 _SHOWN = (
-    "catch_ratio", "catch_to_msy", "below_threshold", "added_risk", "final_depletion", "catch_cv", "recruitment_cv",
+    "catch_ratio", "below_threshold", "added_risk", "final_depletion", "catch_cv", "recruitment_cv",
     "realised_spr", "ssb_error", "depletion_error",
 )  # fmt: skip
 _MOST_SETTINGS = 10  # of a grid, in one table
@@ -44,6 +44,15 @@ class Table(NamedTuple):
             ["" if list(row.labels[: at + 1]) == list(last[: at + 1]) else label for at, label in enumerate(row.labels)]
             for row, last in zip(self.rows, above, strict=False)
         ]
+
+    def part(self, start: int, stop: int) -> "Table":
+        """Some of the columns."""
+        rows = [row._replace(cells=row.cells[start:stop], chosen=_within(row.chosen, start, stop)) for row in self.rows]
+        return Table(self.caption + " (continued)" * bool(start), self.stubs, self.columns[start:stop], rows)
+
+
+def _within(position: int | None, start: int, stop: int) -> int | None:
+    return position - start if position is not None and start <= position < stop else None
 
 
 def headed(*names: str) -> list[Term]:
@@ -84,9 +93,14 @@ def errors(results: xr.Dataset, year: int) -> Table:
 def performance(results: xr.Dataset) -> Table:
     """Each procedure's measures in each scenario."""
     final = reading.last_horizon(results)
-    catch = [] if {"catch_ratio", "catch_to_msy"} & set(final) else ["cumulative_catch"]
     judging = reading.judging_of(results)
-    shown = [*catch, *_SHOWN, *(judging.measures or ()), judging.minmax, *reading.custom_measures(results)]
+    shown = [
+        reading.catch_measure(results),
+        *_SHOWN,
+        *(judging.measures or ()),
+        judging.minmax,
+        *reading.custom_measures(results),
+    ]
     columns = {term(name): final[name] for name in shown if name in final}
     return tabulate("Performance over replicates", final, [*factors_of(results), "procedure"], columns)
 
@@ -107,7 +121,7 @@ def best_settings(results: xr.Dataset) -> Table:
 def measures_of_grid(results: xr.Dataset, search: str) -> list[str]:
     """Those worth following along a setting: variability, catch, risk and the user's own."""
     prefix = prefix_of(search)
-    catch = next(name for name in ("catch_ratio", "catch_to_msy", "cumulative_catch") if prefix + name in results)
+    catch = reading.catch_measure(results, prefix)
     judging, usual = reading.judging_of(results), [catch if name == "catch_to_msy" else name for name in OVER_A_SETTING]
     judged = [name for name in (judging.maximise, *judging.limits) if name != "cumulative_catch"]
     return [

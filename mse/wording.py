@@ -50,6 +50,8 @@ def number(value: Any, form: str = "") -> str:
     if np.isnan(value):
         return MISSING
     if form and abs(value) < 1e6:
+        if form == ".0%" and 0 < min(value, 1 - value) <= 0.005:  # rounding would make a chance look certain
+            return "<1%" if value < 0.5 else ">99%"
         text = format(value, form)
         return text if re.search("[1-9]", text) else text.lstrip("+-")
     return f"{float(f'{value:.3g}'):,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"

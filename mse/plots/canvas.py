@@ -14,7 +14,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFormatter, ScalarFormatter
 
 from mse import reading
 from mse.wording import TERMS, capitalised, printable, term
@@ -41,6 +41,7 @@ _STYLE: dict[Any, Any] = {
     "axes.edgecolor": GREY,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 16),
     "figure.labelsize": 9.5,
     "grid.color": "#e3e6e8",
     "grid.linewidth": 0.6,
@@ -184,7 +185,17 @@ def panels(
 def _plain_ticks(axes: Axes) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(_ShortNumbers())
     axes.tick_params(labelsize=8.5, color=GREY)
+
+
+class _ShortNumbers(ScalarFormatter):
+    """Large numbers as 200k and 1.5M, in place of a power of ten in the corner. Years stay as they are."""
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        if 1e4 <= max(map(abs, values), default=0) < 1e15:
+            return [EngFormatter(sep="")(value) for value in values]
+        return super().format_ticks(values)
 
 
 def whole_ticks(axis: Any) -> None:
@@ -195,14 +206,12 @@ def logarithmic(axes: Axes, which: str) -> None:
     """With ticks written as plain numbers."""
     axes.set(**{f"{which}scale": "log"})
     axis, (low, high) = getattr(axes, f"{which}axis"), getattr(axes, f"get_{which}lim")()
-    if high / low < 8:
+    if high / low < 4:
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     elif high / low < 100:
         axis.get_major_locator().set_params(subs=(1, 2, 5))
-    axis.set_major_formatter(
-        FuncFormatter(lambda value, _: f"{value:,.0f}" if 1 <= value < 1e9 and value % 1 == 0 else f"{value:g}")
-    )
-    axis.set_minor_formatter(FuncFormatter(lambda *_: ""))
+    axis.set_major_formatter(lambda value, _: EngFormatter(sep="")(value) if value >= 1e3 else f"{value:g}")
+    axis.set_minor_locator(NullLocator())
 
 
 def scenario_panels(
@@ -213,7 +222,8 @@ def scenario_panels(
     fitting = [factor for factor in factors if results.sizes[factor] <= 4]
     if len(factors) > 1 and fitting:  # its levels run across the page
         across = max(fitting, key=lambda factor: results.sizes[factor])
-        factors, options = [*(f for f in factors if f != across), across], {"columns": results.sizes[across], **options}
+        factors, columns = [*(factor for factor in factors if factor != across), across], results.sizes[across]
+        options["columns"] = 4 if columns == 2 and math.prod(results.sizes[f] for f in factors) > 6 else columns
     cases = list(reading.combinations(results, factors))
     figure, axes = panels([title_of(case) for case in cases], x, y, **options)
     return figure, [(own, results.sel(case)) for own, case in zip(axes, cases, strict=True)]
@@ -225,14 +235,13 @@ def title_of(labels: Mapping[str, Any]) -> str:
     )
 
 
-def band(axes: Axes, x: Array, low: Array, middle: Array, high: Array, style: dict[str, Any]) -> None:
-    """A line in its interval, whose edges take the line's dashes so that bands can be told apart in grey."""
-    axes.fill_between(x, low, high, color=style["color"], alpha=0.11, linewidth=0)
+def band(axes: Axes, x: Array, low: Array, middle: Array, high: Array, style: dict[str, Any], among: int = 1) -> None:
+    """A line in its band, one `among` several. The band's edges take the line's dashes, to be told apart in grey."""
+    axes.fill_between(x, low, high, color=style["color"], alpha=min(0.15, 0.25 / among), linewidth=0)
     axes.plot(
         x, np.transpose([low, high]), color=style["color"], linestyle=style["linestyle"], linewidth=0.5, alpha=0.6
     )
-    lone = {"marker": "o"} if np.isfinite(middle).sum() == 1 else {}
-    axes.plot(x, middle, **lone | style, zorder=3)
+    axes.plot(x, middle, **style, marker="o" if np.isfinite(middle).sum() == 1 else "", zorder=3)
 
 
 def spread(values: Array) -> Array:
@@ -257,7 +266,7 @@ def rows(labels: Sequence[str], titles: Sequence[str], series: int = 1, heading:
     step = max(0.24, 0.085 * series + 0.08, 0.16 * max(label.count("\n") + 1 for label in shown))
     figure, axes = panels([""] * len(titles), columns=len(titles), height=0.4 + step * len(labels), share_x=False)
     for own, title in zip(axes, titles, strict=True):
-        own.set_xlabel(literal(title, 84 // len(titles)))
+        own.set_xlabel(literal(title, 90 // len(titles)))
         own.grid(False, axis="y")
         own.tick_params(axis="y", length=0)
         for row in range(0, len(labels), 2):

@@ -32,7 +32,7 @@ def relative_error(results: xr.Dataset, assessment_year: int | None = None) -> F
         canvas.reference(axes, y=0)
         canvas.whole_ticks(axes.xaxis)
         for at, (low, middle, high) in enumerate(array(own["relative_error_quantile"], "assessor", "quantile", "year")):
-            canvas.band(axes, own["year"].values, low, middle, high, canvas.line(at))
+            canvas.band(axes, own["year"].values, low, middle, high, canvas.line(at), own.sizes["assessor"])
     canvas.legend(figure, canvas.keys(_names(results, "relative_error_quantile"), canvas.line))
     return figure
 

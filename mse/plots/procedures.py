@@ -1,6 +1,7 @@
 """How the procedures of a closed-loop study perform."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from mse import reading
 from mse.closed_loop import prefix_of
 from mse.plots import canvas
 from mse.plots.canvas import NothingToDraw, plot
-from mse.reading import array, levels
+from mse.reading import array, catch_measure, levels
 from mse.search import grids
 from mse.wording import capitalised, term
 from operating_models.biology import Array
@@ -59,7 +60,7 @@ def against_baseline(results: xr.Dataset) -> Figure:
         raise NothingToDraw("the baseline is the only procedure")
     parts = {"Catch forgone (%)": [100 * (1 - values) for values in _measure(results, "catch_ratio")]}
     if "added_risk" in results:
-        parts["Risk added (percentage points)"] = [100 * values for values in _measure(results, "added_risk")]
+        parts["Risk added (percentage points)"] = [100 * part.clip(-1, 1) for part in _measure(results, "added_risk")]
     figure, panels = _rows(results, list(parts), shown)
     for axes, (values, intervals) in zip(panels, parts.values(), strict=True):
         canvas.dots(axes, values[:, shown], intervals[:, shown], shown)
@@ -74,7 +75,7 @@ def performance(results: xr.Dataset, measures: Sequence[str] | None = None) -> F
     """Some measures of each procedure, with 95% Monte Carlo intervals: by default catch, risk and depletion."""
     results = _procedures(results)
     known = [str(k) for k, values in results.items() if "procedure" in values.dims and f"{k}_interval" in results]
-    usual = ["catch_to_msy" if "catch_to_msy" in known else "cumulative_catch", "below_threshold", "final_depletion"]
+    usual = [catch_measure(results), "below_threshold", "final_depletion"]
     measures = [measures] if isinstance(measures, str) else measures or [name for name in usual if name in known]
     parts = {name: _measure(results, canvas.one_of(name, known, "measure")) for name in measures}
     shown = np.flatnonzero(np.any([np.isfinite(values).any(axis=0) for values, _ in parts.values()], axis=0)).tolist()
@@ -113,31 +114,21 @@ def realised_spr(results: xr.Dataset) -> Figure:
 @plot("closed-loop")
 def trade_off(results: xr.Dataset) -> Figure:
     """Catch against risk, for each procedure and for each point of each grid."""
-    results, searches = reading.last_horizon(results), list(grids(results))
-    prefix = "" if "procedure" in results.dims else prefix_of(searches[0])
+    results, searches = reading.last_horizon(results), grids(results)
+    prefix = "" if "procedure" in results.dims else prefix_of(next(iter(searches)))
     if not (x := next((name for name in _RISKS if prefix + name in results), "")):
         raise NothingToDraw("the study measured no risk")
-    y = next(
-        name
-        for name in ("catch_ratio", "catch_to_msy", "cumulative_catch")
-        if prefix + name in results and results[prefix + name].notnull().any()
-    )
+    paired = f"{prefix}catch_ratio" in results and results[f"{prefix}catch_ratio"].notnull().any()
+    y = "catch_ratio" if paired else catch_measure(results, prefix)
     figure, panels = canvas.scenario_panels(
         results, canvas.axis_label(x), canvas.axis_label(y), share_y=y != "cumulative_catch"
     )
-    clouds = [
-        {
-            "color": "#9aa0a6" if levels(results, "procedure") else canvas.line(at)["color"],
-            "marker": ".+x1"[at % 4],
-            "linestyle": "none",
-            "markersize": 4,
-        }
-        for at in range(len(searches))
-    ]
+    clouds = [_cloud(at, not prefix, len(own) == 1) for at, own in enumerate(searches.values())]
     for axes, own in panels:
         canvas.format_axis(axes.xaxis, x)
-        for search, style in zip(searches, clouds, strict=True):
-            points = [array(own[prefix_of(search) + name], *grids(results)[search]).ravel() for name in (x, y)]
+        for (search, settings), style in zip(searches.items(), clouds, strict=True):
+            order = {name: np.argsort(own[name].values) for name in settings}
+            points = [array(own[prefix_of(search) + name].isel(order), *settings).ravel() for name in (x, y)]
             axes.plot(*points, **style, rasterized=len(points[0]) > 50)
         for at in range(own.sizes.get("procedure", 0)):
             _cross(axes, own.isel(procedure=at), x, y, at)
@@ -146,6 +137,13 @@ def trade_off(results: xr.Dataset) -> Figure:
     ]
     canvas.legend(figure, canvas.keys(levels(results, "procedure"), canvas.point) + others)
     return figure
+
+
+def _cloud(position: int, faint: bool, joined: bool) -> dict[str, Any]:
+    """The style of a grid's points; those of one setting are `joined` in its order."""
+    colour = "#9aa0a6" if faint else canvas.line(position)["color"]
+    line = {"linestyle": "-" if joined else "none", "linewidth": 0.7}
+    return line | {"color": colour, "marker": ".+x1"[position % 4], "markersize": 4 if faint else 7}
 
 
 def _cross(axes: Axes, results: xr.Dataset, x: str, y: str, position: int) -> None:
@@ -172,18 +170,20 @@ def trajectories(results: xr.Dataset, series: str = "depletion") -> Figure:
     """The median and 90% band of "depletion", "catch", "harvest_rate" or "spr" over the years."""
     results, (name, over, label) = _procedures(results), _SERIES[canvas.one_of(series, list(_SERIES), "series")]
     figure, panels = canvas.scenario_panels(results, "Year", label)
-    years, limit = results["year"].values, {"color": canvas.GREY, "linewidth": 1, "linestyle": (0, (2, 2))}
+    years, highs = results["year"].values, []
     for axes, own in panels:
         canvas.whole_ticks(axes.xaxis)
         for at, values in enumerate(_series(own, name, over)):
             low, middle, high = canvas.spread(values)
-            canvas.band(axes, years, low, middle, high, canvas.line(at))
+            canvas.band(axes, years, low, middle, high, canvas.line(at), own.sizes["procedure"])
+            highs.extend(high[high > 0])
         if (managed := _managed(own)).any():
             axes.axvspan(years[0], years[managed][0], color=canvas.PALE, linewidth=0, zorder=0)
         if series == "depletion":
-            axes.axhline(float((own["threshold"] / own["unfished_ssb"]).median()), **limit)
-    panels[0][0].set_ylim(bottom=0)
-    threshold = [("threshold", canvas.key(**limit))] * (series == "depletion")
+            canvas.reference(axes, y=float((own["threshold"] / own["unfished_ssb"]).median()))
+    top = min(max(highs), 1.5 * np.quantile(highs, 0.98)) if highs else 1  # a few spikes may not set the scale
+    panels[0][0].set_ylim(0, 1.05 * top)
+    threshold = [("threshold", canvas.key(color=canvas.GREY, linewidth=0.8))] * (series == "depletion")
     canvas.legend(figure, canvas.keys(levels(results, "procedure"), canvas.line) + threshold)
     return figure
 
@@ -213,7 +213,7 @@ def kobe(results: xr.Dataset) -> Figure:
 
 def quadrants(axes: Axes, most_biomass: float, most_harvest: float) -> None:
     """The Kobe plot's ground: blue where the stock is safe on both counts, orange where on neither."""
-    right, top = max(2.0, 1.08 * most_biomass), max(2.0, 1.08 * most_harvest)
+    right, top = max(1.6, 1.08 * most_biomass), max(1.6, 1.08 * most_harvest)
     axes.add_patch(Rectangle((1, 0), right, 1, color="#e3f0f8", linewidth=0, zorder=0))
     axes.add_patch(Rectangle((0, 1), 1, top, color="#fae3d3", linewidth=0, zorder=0))
     axes.set(xlim=(0, right), ylim=(0, top))

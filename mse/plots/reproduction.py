@@ -1,5 +1,7 @@
 """The recruitment and fecundity models."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -15,10 +17,16 @@ ERRORS = {"independent": "independent errors", "ar1": "AR(1) errors"}
 SLOPES = {
     "length": "Exponent of length",
     "weight": "Exponent of weight",
-    "relative": "Change in eggs per g, for each g",
+    "relative": "Slope of eggs per g on weight",
 }
 _INTERVAL = [0.05, 0.95]
-_OBSERVED = {"color": canvas.GREY, "marker": "o", "markersize": 3.5, "linestyle": "none", "markerfacecolor": "white"}
+_OBSERVED: dict[str, Any] = {
+    "color": canvas.GREY,
+    "marker": "o",
+    "markersize": 3.5,
+    "linestyle": "none",
+    "markerfacecolor": "white",
+}
 
 
 def best_model(results: xr.Dataset) -> Labels:
@@ -44,7 +52,7 @@ def cuts(results: xr.Dataset) -> dict[str, str]:
 def model_comparison(results: xr.Dataset) -> Figure:
     """Each model's predictive loss, and its productivity ratio with a 90% interval."""
     labels, errors = [MODELS[name] for name in levels(results, "model")], levels(results, "errors")
-    titles = ["Predictive loss (lower is better)", "Productivity ratio, per year of age or per kg"]
+    titles = ["Predictive loss (lower is better)", "Productivity ratio (per year or per kg)"]
     figure, (loss, ratio) = canvas.rows(labels, titles, 2 + len(errors))
     canvas.dots(loss, array(results["predictive_loss"], "model", "errors"))
     intervals = array(results["productivity_ratio_quantile"].sel(quantile=_INTERVAL), "model", "errors", "quantile")
@@ -89,7 +97,7 @@ def projections(results: xr.Dataset) -> Figure:
         values = array(results[name], "model", "scenario", "quantile", "projection_year")
         for axes, own in zip(panels[row * len(models) :], values, strict=False):
             for at, (low, middle, high) in enumerate(own):
-                canvas.band(axes, results["projection_year"].values, low, middle, high, canvas.line(at))
+                canvas.band(axes, results["projection_year"].values, low, middle, high, canvas.line(at), len(own))
             axes.set_ylim(0, 1.05 * values.max() or 1)
             canvas.whole_ticks(axes.xaxis)
     canvas.legend(figure, canvas.keys([cuts(results)[name] for name in levels(results, "scenario")], canvas.line))

@@ -45,7 +45,7 @@ def index_fits(fit: xr.Dataset) -> Figure:
     """Each index with its 95% interval, the fit to it, and any hindcast of it."""
     canvas.need(fit, "index_fitted", _NO_INDEX)
     figure, panels = _series(fit, "index_observed", "Year", "Index", share_y=False)
-    hindcast = canvas.point(1) | {"markersize": 4}
+    hindcast: dict[str, Any] = canvas.point(1) | {"markersize": 4}
     for axes, own in panels:
         observed, fitted, sigma = (array(own[f"index_{name}"], "year") for name in ("observed", "fitted", "sigma"))
         _compare(
@@ -101,7 +101,10 @@ def age_residuals(fit: xr.Dataset) -> Figure:
     """Pearson residuals by year and age: filled where more were seen than fitted, open where fewer."""
     canvas.need(fit, "composition_residual", _NO_AGES)
     figure, panels = _series(fit, "composition_residual", "Year", "Age", columns=2, height=2.4)
-    signs = {1: {"facecolor": canvas.BLUE, "edgecolor": "none"}, -1: {"facecolor": "none", "edgecolor": canvas.RED}}
+    signs: dict[int, dict[str, Any]] = {
+        1: {"facecolor": canvas.BLUE, "edgecolor": "none"},
+        -1: {"facecolor": "none", "edgecolor": canvas.RED},
+    }
     (years, ages), area = np.meshgrid(fit["year"], fit["age"]), 9
     for axes, own in panels:
         values = array(own["composition_residual"], "age", "year")

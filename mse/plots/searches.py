@@ -85,19 +85,17 @@ def over_setting(results: xr.Dataset, measure: str | None = None, search: str | 
     """A measure along a grid's one setting, with 95% Monte Carlo bands. The last factor's levels share a panel."""
     results, search, (x,) = _grid(results, search, several=False)
     prefix, factors = prefix_of(search), varying(results)
-    known = [
-        str(k).removeprefix(prefix)
-        for k, v in results.items()
-        if {x} <= set(v.dims) <= {x, *results.dims} - {"bound"} and "derived" in v.attrs
-    ]
+    known = [str(name).removeprefix(prefix) for name, values in results.items() if _is_summary(values, x)]
     measure = canvas.one_of(measure or measures_of_grid(results, search)[0], known, "measure")
     canvas.need(results, prefix + measure, "the measure has no values")
     lines = factors[-1:] if factors and results.sizes[factors[-1]] <= _MOST_LINES else []
-    options = {
-        "factors": [f for f in factors if f not in lines],
-        "share_y": _alike(results[prefix + measure], x, measure),
-    }
-    figure, panels = canvas.scenario_panels(results, _setting(results, x), canvas.axis_label(measure), **options)
+    figure, panels = canvas.scenario_panels(
+        results,
+        _setting(results, x),
+        canvas.axis_label(measure),
+        [factor for factor in factors if factor not in lines],
+        share_y=measure != "cumulative_catch",
+    )
     style = canvas.marked_line if results.sizes[x] <= 25 else canvas.line
     for axes, own in panels:
         canvas.format_axis(axes.yaxis, measure)
@@ -106,11 +104,18 @@ def over_setting(results: xr.Dataset, measure: str | None = None, search: str | 
             if (interval := own.get(f"{prefix}{measure}_interval")) is not None:
                 low, high = array(interval.sel(level), "bound", x)
                 axes.fill_between(own[x].values, low, high, color=style(at)["color"], alpha=0.13, linewidth=0)
+    if measure.endswith("_cv") and _skewed(results[prefix + measure], x):
+        canvas.logarithmic(panels[0][0], "y")
+        figure.supylabel(f"{canvas.axis_label(measure)} (logarithmic scale)")
     canvas.legend(figure, canvas.keys([f"{f}: {level}" for f in lines for level in reading.levels(results, f)], style))
     return figure
 
 
-def _alike(values: xr.DataArray, setting: str, measure: str) -> bool:
-    """Whether the panels can share a scale without flattening most of them."""
-    peaks = abs(values).fillna(0).max(setting)
-    return measure == "below_threshold" or bool(peaks.max() <= 2 * peaks.median())
+def _is_summary(values: xr.DataArray, setting: str) -> bool:
+    return "derived" in values.attrs and setting in values.dims and "bound" not in values.dims
+
+
+def _skewed(values: xr.DataArray, setting: str) -> bool:
+    """Whether a few panels would flatten the rest on a linear scale."""
+    peaks = values.max(setting)
+    return bool((values > 0).all() and peaks.max() > 2 * peaks.median())

@@ -20,7 +20,8 @@ def page(fit: xr.Dataset) -> Page:
     sections = [_estimates(fit), _data(fit), _refits(fit), Section("In figures", listing=fit_summary.summary(fit))]
     facts = [f"data from {levels(fit, 'year')[0]} to {fit['last_data_year'].item()}"]
     facts += [counted(fit.sizes[name], name) for name in ("area", "fleet")]
-    notes = [*fit.attrs["notes"].splitlines(), *fit.attrs["data_notes"].splitlines()]
+    notes, read = (fit.attrs[name].splitlines() for name in ("notes", "data_notes"))
+    sections += [Section("How the data were read", read)] * bool(read)
     findings = [*_status(fit), *_patterns(fit)] if fit["converged"].item() else []
     terms = ["SSB is spawning biomass, in the unit of the catch. Intervals take the model to be right."]
     return Page(
@@ -38,7 +39,9 @@ def page(fit: xr.Dataset) -> Page:
 
 def _latest(fit: xr.Dataset, name: str) -> xr.Dataset | None:
     """The last year in which `name` has a value, up to the year after the data."""
-    known = np.flatnonzero(fit[name].notnull() & (fit["year"] <= fit["last_data_year"] + 1)) if name in fit else []
+    if name not in fit:
+        return None
+    known = np.flatnonzero(fit[name].notnull() & (fit["year"] <= fit["last_data_year"] + 1))
     return fit.isel(year=known[-1]) if len(known) else None
 
 
@@ -68,8 +71,8 @@ def _patterns(fit: xr.Dataset) -> Iterator[str]:
         if (p := fit.get(f"{name}_runs_p")) is not None and p.count():
             failing = [case for case in combinations(fit, ["fleet", "area"]) if p.sel(case).item() < 0.05]
             names = [" in ".join(case.values()) if fit.sizes["area"] > 1 else case["fleet"] for case in failing]
-            which = f": {listed(names)}" * bool(names)
-            yield f"A runs test finds a pattern in {len(names) or 'none'} of {int(p.count())} series of {words} residuals{which}."
+            count, which = f"{len(names) or 'none'} of {int(p.count())}", f": {listed(names)}" * bool(names)
+            yield f"A runs test finds a pattern in {count} series of {words} residuals{which}."
 
 
 def _failures(fit: xr.Dataset) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from mse.plots.canvas import NothingToDraw
 from mse.tables import Table
 
+_COLUMNS = 8
 _SVG: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "mse",
@@ -52,7 +54,15 @@ class Section:
             self.absent.append(f"{title}: {reason}.")
 
     def add(self, *tables: Table) -> None:
-        self.items += [table for table in tables if table.columns and table.rows]
+        """Those too wide for a sheet of paper go in parts."""
+        for table in (table for table in tables if table.columns and table.rows):
+            self.items += [table.part(own.start, own.stop) for own in even_parts(len(table.columns), _COLUMNS)]
+
+
+def even_parts(count: int, most: int) -> list[slice]:
+    """`count` things in the fewest parts of at most `most`, all of about one size."""
+    size = math.ceil(count / math.ceil(count / most))
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 @dataclass

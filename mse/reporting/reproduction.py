@@ -8,12 +8,12 @@ from mse import plots
 from mse.fecundity_results import PROPORTIONAL
 from mse.plots.reproduction import ERRORS, MODELS, best_model, cuts
 from mse.reading import combinations, levels
-from mse.reporting.parts import Page, Section
+from mse.reporting.parts import Page, Section, even_parts
 from mse.tables import tabulate
-from mse.wording import Term, counted, listed, number
+from mse.wording import MISSING, Term, counted, listed, number
 
 _UNITS = {"age": "year of a mother's age", "mass": "kg of a mother's mass"}
-_SPECIES = 36  # in one picture
+_SPECIES = 40  # in one picture
 
 
 def _interval(quantiles: xr.DataArray) -> str:
@@ -34,7 +34,7 @@ def recruitment(results: xr.Dataset) -> Page:
         Term("least effective sample size", "", ",.0f"): results["effective_sample_size"].min("parameter"),
     }
     models.add(tabulate("Each model's fit", results, ["model", "errors"], columns))
-    guide = f"With {ERRORS[best['errors']]}. At right, the maternal models are points: they depend on the age structure too."
+    guide = f"With {ERRORS[best['errors']]}. At right, the maternal models are points, as they depend on ages too."
     models.draw(plots.stock_recruitment, results, "Observed and fitted recruits", guide)
     future = Section("Projections")
     guide = f"With {ERRORS[best['errors']]}. Lines are medians, and bands hold half of the draws."
@@ -92,8 +92,8 @@ def _doubts(results: xr.Dataset) -> Iterator[str]:
 
 def fecundity(results: xr.Dataset) -> Page:
     slopes, curves = Section("How fast eggs rise with size"), Section("The records")
-    for start in range(0, results.sizes["species"], _SPECIES):
-        some = results.isel(species=slice(start, start + _SPECIES))
+    for part in even_parts(results.sizes["species"], _SPECIES):
+        some = results.isel(species=part)
         guide = (
             "Bars are 95% intervals. Right of the grey line, a large female lays more eggs per gram than a small one."
         )
@@ -110,7 +110,7 @@ def fecundity(results: xr.Dataset) -> Page:
     }
     columns[Term("AIC above the best", "", ".1f")] = results["delta_aic"]
     table = tabulate("Regressions, for mm and g", results, ["species", "regression"], columns)
-    curves.add(table._replace(rows=[row for row in table.rows if set(row.cells) != {"-"}]))
+    curves.add(table._replace(rows=[row for row in table.rows if set(row.cells) != {MISSING}]))
     unconverged = [
         f for f in levels(results, "form") if results["fitted"].sel(form=f) & ~results["converged"].sel(form=f)
     ]
@@ -133,27 +133,25 @@ def fecundity(results: xr.Dataset) -> Page:
 
 
 def _rising(results: xr.Dataset) -> tuple[str, list[str]]:
-    """Whether eggs rise faster than weight, by whichever size most species have."""
-    shown, findings = [], []
-    for form in ("weight", "length"):
+    """Whether eggs rise faster than weight. The headline goes by the size that more species have."""
+    tallies, findings = [], []
+    for form in ("length", "weight"):
         own, power = results.sel(form=form, regression=form), PROPORTIONAL[form]
         low = own["slope"].sel(quantile=0.025) if own["fitted"].item() else own["regression_slope_low"]
-        if not (count := int(low.count())):
-            continue
-        shown.append((count, int((low > power).sum())))
-        findings.append(
-            f"The exponent of {form} is clearly above {power:g}, by its 95% interval, in {shown[-1][1]} of {count} species."
-        )
-        if own["fitted"].item():
-            chance = number(own["unseen_probability_rising"], ".0%")
-            findings.append(
-                f"For a species with no data, expect {_interval(own['unseen_slope'])}, with a chance of {chance} that it is above {power:g}."
-            )
-        elif count <= 3:
-            fits = [own.sel(species=name) for name in levels(own, "species") if low.sel(species=name).notnull()]
-            findings += [
-                f"In {fit['species'].item()} it is {number(fit['regression_slope'])}, with a standard error of {number(fit['regression_slope_se'])}."
-                for fit in fits
-            ]
-    count, rising = max(shown, key=lambda pair: pair[0], default=(0, 0))
-    return f"Large females clearly lay more eggs per gram in {rising} of {count} species." * bool(count), findings
+        if count := int(low.count()):
+            tallies.append((count, rising := int((low > power).sum())))
+            text = f"The exponent of {form} is above {power:g}, by its 95% interval, in {rising} of {count} species."
+            findings.append(" ".join([text, *_exponents(own, power)]))
+    count, rising = max(reversed(tallies), key=lambda tally: tally[0], default=(0, 0))
+    headline = f"Large females clearly lay more eggs per gram in {rising} of {count} species."
+    return headline if count else "The records do not show how eggs rise with size.", findings
+
+
+def _exponents(fit: xr.Dataset, power: float) -> Iterator[str]:
+    if fit["fitted"].item():
+        slope, chance = _interval(fit["unseen_slope"]), number(fit["unseen_probability_rising"], ".0%")
+        yield f"For a species with no data, expect {slope}; the chance that it is above {power:g} is {chance}."
+        return
+    for name in levels(fit, "species"):
+        slope, error = (number(fit[f"regression_slope{end}"].sel(species=name)) for end in ("", "_se"))
+        yield from [f"In {name} it is {slope}, with a standard error of {error}."] * (slope != MISSING)

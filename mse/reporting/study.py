@@ -13,7 +13,7 @@ from mse.reading import levels, varying
 from mse.reporting.parts import Page, Section
 from mse.results import factors_of
 from mse.search import grids
-from mse.wording import capitalised, counted, listed, span, term
+from mse.wording import capitalised, counted, listed, term
 
 _PANELS = 36  # scenarios in one picture
 _PARTS = 3  # pictures of one kind
@@ -48,7 +48,7 @@ def _draw(
         section.absent.append(f"{title}: {rest}; select them and call mse.plots.{plot.__name__}.")
 
 
-def _page(results: xr.Dataset, kind: str, facts: list[str], terms: list[str], sections: list[Section]) -> Page:
+def _page(results: xr.Dataset, kind: str, facts: list[str], sections: list[Section]) -> Page:
     lines, fixed = summary.failures(results), [f for f in results.coords if results[f].attrs.get("role") == "factor"]
     only = [f"{factor} = {results[factor].item()}" for factor in fixed if results[factor].size == 1]
     facts = [counted(_scenarios(results), "scenario"), *only, *facts, counted(results.sizes["replicate"], "replicate")]
@@ -56,15 +56,13 @@ def _page(results: xr.Dataset, kind: str, facts: list[str], terms: list[str], se
     count, reasons = lines[: int(fitted)], lines[int(fitted) :]
     hopeless = [f"No fit of {name} converged." for name in summary.hopeless(results)]
     trouble = [Section("Failed fits and other trouble", count, listing="\n".join(reasons))] * bool(reasons)
-    if "minmax_choice" in results:
-        terms = ["The min-max choice is the one whose worst case is least bad.", *terms]
     return Page(
         kind,
         facts,
         answer.headline(results),
         answer.findings(results),
         [line for line in (*count, *hopeless, answer.caution(results)) if line],
-        terms,
+        list(answer.terms(results)),
         [*sections, *_stock(results), *trouble],
         results.attrs["study"],
     )
@@ -73,7 +71,9 @@ def _page(results: xr.Dataset, kind: str, facts: list[str], terms: list[str], se
 def _stock(results: xr.Dataset) -> Iterator[Section]:
     if "numbers_map" in results:
         section = Section("The stock")
-        guide = "In the last year, without noise, under the history's own fishing. The shore runs along the bottom."
+        guide = "In the last year, without noise, under the study's history of fishing"
+        guide += ", not under any procedure" * (results.attrs["kind"] == "closed-loop")
+        guide += ". The shore runs along the bottom."
         _draw(section, plots.stock_maps, results, "Where fish of each age are", guide)
         yield section
 
@@ -118,10 +118,7 @@ def open_loop(results: xr.Dataset) -> Page:
             guide,
             assessment_year=years[0],
         )
-    terms = ["MARE is the median absolute relative error of spawning biomass (SSB) in the year of the assessment."]
-    return _page(
-        results, "Test of stock assessments", [counted(results.sizes["assessor"], "assessor")], terms, sections
-    )
+    return _page(results, "Test of stock assessments", [counted(results.sizes["assessor"], "assessor")], sections)
 
 
 def closed_loop(results: xr.Dataset) -> Page:
@@ -134,18 +131,7 @@ def closed_loop(results: xr.Dataset) -> Page:
         sections += [*_estimates(results), _over_time(results), Section("All measures")]
         sections[-1].add(tables.performance(results))
     facts = [counted(len(names), "procedure")] * bool(names) + [counted(len(searches), "grid")] * bool(searches)
-    return _page(results, "Management strategy evaluation", facts, list(_terms(results)), sections)
-
-
-def _terms(results: xr.Dataset) -> Iterator[str]:
-    over = listed(varying(results, reading.unknown_factors(results)))
-    if over:
-        yield f"Ranges run over the levels of {over}."
-    if over and grids(results):
-        yield "The max-min setting is the one that does best in its worst scenario."
-    limit = span(results["threshold"] / results["unfished_ssb"], ".0%")
-    yield f"Risk is the chance that spawning biomass (SSB) ever falls below the threshold, {limit} of its unfished level."
-    yield f"Catch is summed over {counted(levels(results, 'horizon')[-1], 'year')}."
+    return _page(results, "Management strategy evaluation", facts, sections)
 
 
 def _search(results: xr.Dataset, search: str) -> Section:
@@ -192,7 +178,7 @@ def _estimates(results: xr.Dataset) -> Iterator[Section]:
     section = Section("What management believed, and what was true")
     errors = [name for name in ("depletion_error", "ssb_error") if name in results]
     if errors and (results["assessed_by"] == "assessor").any():
-        guide = f"Median relative errors of the estimates that advice rested on; right of the line is too hopeful. {_INTERVALS}"
+        guide = f"Median errors of the estimates behind the advice; to the right is too hopeful. {_INTERVALS}"
         _draw(section, plots.performance, results, "Error of the assessments", guide, measures=errors)
     if "realised_spr" in results and reading.spr_targets(results):
         guide = (
@@ -206,7 +192,7 @@ def _estimates(results: xr.Dataset) -> Iterator[Section]:
 
 def _over_time(results: xr.Dataset) -> Section:
     section = Section("Over time")
-    guide = "Lines are medians, and bands hold 90% of replicates. Grey years come before management."
+    guide = "Lines are medians, and bands hold 90% of replicates. Grey years come before management. Spikes may be cut."
     _draw(section, plots.trajectories, results, "Spawning biomass", guide, series="depletion")
     _draw(section, plots.trajectories, results, "Catch", guide, series="catch")
     guide = (
