@@ -16,6 +16,7 @@ from operating_models.biology import Array
 from operating_models.draws import Draws
 from operating_models.fishing import Fishing, Spread
 from operating_models.model import OperatingModel
+from operating_models.settings import InputError
 from operating_models.truth import Truth
 
 TRACKED = ("ssb", "catch", "effort", "harvest_rate", "recruits", "shortfall", "spr")
@@ -64,6 +65,10 @@ class Loop:
         """Fish for one year, and sample it."""
         if isinstance(advice, Advice):
             advice = advice.fishing(len(self), len(self.simulator.model.grid.areas))
+            if not (np.min(advice.amount) >= 0 and np.max(advice.amount) < np.inf):
+                raise InputError(f"year {self.year}: the advised {advice.measure} is NaN, infinite or negative")
+        elif not isinstance(advice, Fishing):
+            raise InputError(f"project takes an mse.Advice, such as Advice(catch=100), not {type(advice).__name__}")
         before = self._numbers_at_age()
         return self._record(self.simulator.step(advice, self.sampler.needs_ages(self.year)), before)
 

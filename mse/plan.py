@@ -91,7 +91,7 @@ class Plan:
         available = psutil.virtual_memory().available
         if (needed := _COPIES * results + working) > available:
             most = int(self.design.replicates * (available - working) / (_COPIES * results))
-            advice = f"about {most:,} replicates would fit" if most > 0 else "use fewer workers, cells or grid points"
+            advice = f"at most {most:,} replicates would fit" if most > 0 else "use fewer workers, cells or grid points"
             raise InputError(
                 f"{self.study.place}: replicates = {self.design.replicates:,} needs at least {needed / 1e9:,.1f} GB of "
                 f"memory, and {available / 1e9:,.1f} GB is free; {advice}, or run fewer scenarios at once with --only"

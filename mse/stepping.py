@@ -27,4 +27,6 @@ def start(
         if len(levels) > 1:
             raise InputError(f"{study.place}: a loop has one scenario; give only a {factor} from {', '.join(levels)}")
     (scenario,) = study.scenarios()
+    if year is None and scenario.management is None:
+        raise InputError(f"{study.place}: has no [management] table, so give the year at which to start")
     return Loop(scenario, replicates, study.design.seed if seed is None else seed).run_history(year)

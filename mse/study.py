@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -83,14 +83,14 @@ class Study:
         return replace(self, tables=merge(_with_absolute_paths(base.tables, base.folder), tables))
 
     def changed(self, changes: Mapping[str, Any]) -> "Study":
-        """With `changes` laid over its tables."""
-        return replace(self, tables=merge(self.tables, changes))
+        """With `changes` laid over its tables. The files that they name are in the working folder."""
+        return replace(self, tables=merge(self.tables, _with_absolute_paths(changes, Path.cwd())))
 
     def only(self, levels: Mapping[str, str | Sequence[str]]) -> "Study":
         """With some factors kept to the levels given."""
         factors = dict(self.design.factors)
         for factor, given in levels.items():
-            wanted = [given] if isinstance(given, str) else list(given)
+            wanted = _listed(given)
             _check_levels(factors, {factor: wanted}, f"{self.place}: only")
             factors[factor] = {level: tables for level, tables in factors[factor].items() if level in wanted}
         interactions = []
@@ -102,7 +102,7 @@ class Study:
     def with_assessors(self, assessors: Mapping[str, Any] | Sequence[str]) -> "Study":
         """With these in place of its own. In a closed loop, each takes the rule of the first assessed procedure."""
         own = _with_absolute_paths(self.design.assessors, self.folder)
-        names = [assessors] if isinstance(assessors, str) else list(assessors)
+        names = _listed(assessors)
         if not isinstance(assessors, Mapping):
             if not all(isinstance(name, str) for name in names):
                 raise InputError('assessors: give each object a name, as in {"mine": MyAssessor()}')
@@ -137,7 +137,7 @@ class Study:
         """With these beside its own."""
         if not isinstance(measures, Mapping):
             raise InputError('measures: give each a name, as in {"mine": my_function}')
-        return self.changed({"judging": {"custom": _with_absolute_paths(measures, Path.cwd())}})
+        return self.changed({"judging": {"custom": measures}})
 
     @property
     def design(self) -> Design:
@@ -215,9 +215,7 @@ class Study:
     def _when(self, interaction: Table) -> dict[str, list[str]]:
         if not isinstance(when := interaction.get("when"), Mapping):
             raise InputError(f'{self.place}: each of interactions needs when = {{ FACTOR = "LEVEL" }}')
-        when = {
-            factor: list(levels) if isinstance(levels, list | tuple) else [levels] for factor, levels in when.items()
-        }
+        when = {factor: _listed(levels) for factor, levels in when.items()}
         _check_levels(self.design.factors, when, f"{self.place}: interactions")
         return when
 
@@ -267,6 +265,10 @@ def is_results(path: Path) -> bool:
         return file.read(4) == b"\x89HDF" or path.suffix.lower() == ".nc"
 
 
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def _check_levels(factors: Mapping[str, Mapping[str, Any]], wanted: Mapping[str, Sequence[str]], place: str) -> None:
     for factor, levels in wanted.items():
         if factor not in factors:
@@ -289,7 +291,7 @@ def _overlay(tables: Table, changes: Mapping[str, Any], place: str) -> Table:
 def _with_absolute_paths(value: Any, folder: Path, key: str = "") -> Any:
     if isinstance(value, Mapping):
         table = {name: _with_absolute_paths(inner, folder, name) for name, inner in value.items()}
-        return {"folder": str(folder), **table} if table.get("use", key) == "program" else table
+        return {"folder": str(folder), **table} if table.get("use", key) == "program" and "command" in table else table
     if isinstance(value, list | tuple) and key == "interactions":
         return [_with_absolute_paths(inner, folder) for inner in value]
     if isinstance(value, str | Path) and key in ("data", "folder"):

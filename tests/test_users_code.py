@@ -9,7 +9,7 @@ import tomli_w
 import mse
 from mse import Advice, Procedure
 from operating_models import InputError
-from tests.studies import FACTORS, RESERVE, Survey, assert_same, closed_loop, manage, run
+from tests.studies import FACTORS, RESERVE, Survey, assert_same, closed_loop, manage, open_loop, run
 
 NOTEBOOK = """
 import enum, mse
@@ -141,6 +141,11 @@ def test_a_studys_files_are_beside_it_and_an_arguments_are_in_the_working_folder
     monkeypatch.chdir(tmp_path)
     results = run("inner/study.toml", assessors=["mine"], measures={"peak": "here.py:peak"})
     assert results["peak"].to_series().to_dict() == {"flat": 1, "mine": 1}
+    changes = {"procedures": {"flat": {"rule": "here.py:Flat"}}}
+    assert (
+        str(tmp_path / "here.py")
+        in mse.Study.load("inner/study.toml").changed(changes).procedure_settings()["flat"].rule
+    )
     assert mse.tune("inner/study.toml", "flat", "catch", (0, 1e7), 0.5, tolerance=0.5, workers=1).risk == 0
 
 
@@ -170,12 +175,23 @@ class Unspoken:
         ({"changes": {"judging": "x"}, "procedures": {"grid": EFFORTS}}, "judging"),
         ({"measures": {"catch_ratio": len}}, "already use the name 'catch_ratio'"),
         ({"measures": {"fits": len}}, "already use the name 'fits'"),
+        ({"assessors": Survey()}, "give each object a name"),
         ({"executor": "threads"}, "should be a concurrent.futures.Executor"),
     ],
 )
 def test_what_would_fail_later_is_refused_up_front(options, message):
     with pytest.raises(InputError, match=message):
         run(closed_loop(procedures={"grid": EFFORTS}), **options)
+
+
+def test_a_loop_stepped_by_hand_says_what_is_wrong():
+    loop = mse.start(closed_loop())
+    with pytest.raises(InputError, match="year 16: the advised catch is NaN"):
+        loop.project(Advice(catch=np.nan))
+    with pytest.raises(InputError, match=r"takes an mse\.Advice"):
+        loop.project(100)
+    with pytest.raises(InputError, match="give the year"):
+        mse.start(open_loop(), only={"reserve": "none"})
 
 
 def test_a_measure_with_an_unknown_statistic_is_refused():
