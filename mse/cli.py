@@ -20,11 +20,7 @@ def application() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for name in COMMANDS:
-        try:
-            module = import_module(f"mse.commands.{name}")
-        except ModuleNotFoundError:
-            continue
-        app.command(name)(module.command)
+        app.command(name)(import_module(f"mse.commands.{name}").command)
     return app
 
 

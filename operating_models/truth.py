@@ -1,6 +1,7 @@
 """What really happened in one year."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -28,4 +29,5 @@ class Truth:
 
     def select(self, rows: Array) -> "Truth":
         """The given rows, which may repeat."""
-        return Truth(*(part[rows] if isinstance(part, np.ndarray) else part for part in vars(self).values()))
+        chosen: dict[str, Any] = {name: part[rows] for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+        return replace(self, **chosen)

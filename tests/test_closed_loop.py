@@ -301,7 +301,7 @@ def test_tuning_finds_the_edge_of_the_stated_risk():
     procedure = Procedure(rule="constant-f", grid={"rate": [tuned.value, tuned.value + 0.008]})
     risks = run(study, procedures={"f": procedure})["f_below_threshold"].max("reserve").values
     assert risks[0] == tuned.risk <= 0.2 < risks[1]
-    with pytest.raises(InputError, match="even at rate = 0.7; widen"):
+    with pytest.raises(InputError, match=r"even at rate = 0\.7; widen"):
         mse.tune(study, "f", "rate", (0.7, 0.8), risk=0.01, workers=1)
 
 

@@ -53,7 +53,11 @@ def test_metrics_equal_plain_numpy(results):
 
 
 def test_estimates_stand_beside_true_values(results):
-    own = results.sel(assessor="multi-area", assessment_year=20, reserve="no-take").drop_vars("minmax_choice").median("replicate")
+    own = (
+        results.sel(assessor="multi-area", assessment_year=20, reserve="no-take")
+        .drop_vars("minmax_choice")
+        .median("replicate")
+    )
     np.testing.assert_allclose(own["selectivity_estimate"], own["selectivity_true"], atol=0.05)
     np.testing.assert_allclose(own["recruit_share_estimate"], own["recruit_share_true"], atol=0.1)
     into_reserve = own.sel(destination="b")  # the two open areas are alike, so no data tell their exchange
