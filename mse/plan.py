@@ -4,9 +4,11 @@ import pickle
 from collections import Counter
 from typing import Any
 
+import numpy as np
 import psutil
 
 from assessors import plugins
+from data_gen.multinomial import multinomial
 from mse import measures
 from mse.closed_loop import COUNTS, ClosedLoop, prefix_of
 from mse.evaluator import summary_names
@@ -18,7 +20,10 @@ from mse.results import RESERVED
 from mse.scenario import Scenario, notes_of
 from mse.study import Study
 from mse.workers import Workers, one_thread
+from operating_models.fishing import Fishing
+from operating_models.recruitment import weigh
 from operating_models.settings import InputError, suggest
+from operating_models.simulator import Simulator
 
 _COPIES = 3  # of the results, while they are summarised and written
 
@@ -77,6 +82,9 @@ class Plan:
 
     def _compile(self) -> None:
         """Here, once, rather than in every worker."""
+        multinomial(np.ones((1, 1, 1)), np.ones(1, np.int64), np.zeros((1, 1)))
+        weigh(np.ones((1, 1, 1)), np.ones((1, 1, 1)))
+        Simulator(self.scenarios[0].model).step(Fishing("effort", 0.0), by_age=False)
         for method in (method for method in self._fitting if method.assessor.ours):
             getattr(plugins.unpack(method.assessor.packed), "compile", lambda: None)()
 
