@@ -306,9 +306,10 @@ def test_a_search_cut_short_is_not_converged():
     assert "gradient" in estimate.message
 
 
+@pytest.mark.parametrize("catch", [3.0, 10.0, 100.0, 700.0])  # each rounds differently
 @pytest.mark.parametrize("uncertainty", [True, False])
-def test_data_that_show_no_effect_of_fishing_do_not_converge(uncertainty):
-    data = changed(sampled(rates=[0.0] * 20)[0], "catch", np.s_[:, :, 0], 100.0)
+def test_data_that_show_no_effect_of_fishing_do_not_converge(uncertainty, catch):
+    data = changed(sampled(rates=[0.0] * 20)[0], "catch", np.s_[:, :, 0], catch)
     estimate = MultiArea(uncertainty=uncertainty).fit(changed(data, "index", np.s_[-5:], data.index[-5:] * 1.01))
     assert not estimate.converged
     assert "size of the stock" in estimate.message or "Hessian" in estimate.message

@@ -119,17 +119,23 @@ def check(fit):
     plain = Plain(fit.problem.data, dict(zip(fit.problem.parameters.variables, fit.parameters, strict=True)))
     assert fit.value == pytest.approx(plain.objective, rel=1e-8)
     assert fit.model.state.ssb[1:] == pytest.approx(plain.ssb, rel=1e-8)
-    exact, centre = fit.gradient.copy(), fit.x.copy()
+    exact, centre, count = fit.gradient.copy(), fit.x.copy(), len(fit.x)
+    ahead, behind = fit.differences(1e-6, True), fit.differences(-1e-6, True)
+    hessian, slopes = (ahead[0] + behind[0]) / 2, (ahead[1] + behind[1]) / 2
 
-    def value(at, step):
+    def evaluated(at, step):
         fit.x[:] = centre
         fit.x[at] += step
         fit.search(0)
-        return fit.value
+        state = fit.model.state
+        return np.concatenate([[fit.value], fit.gradient, state.ssb[1:], state.numbers[1:, :, 0].sum(axis=1)])
 
     for at, name in enumerate(fit.problem.parameters.variables):
-        difference = (value(at, 1e-6) - value(at, -1e-6)) / 2e-6
-        assert exact[at] == pytest.approx(difference, rel=1e-5, abs=1e-8 * fit.value), name
+        difference = (evaluated(at, 1e-6) - evaluated(at, -1e-6)) / 2e-6
+        slope, curvature, series = np.split(difference, [1, 1 + count])
+        assert exact[at] == pytest.approx(slope[0], rel=1e-5, abs=1e-8 * fit.value), name
+        assert hessian[at] == pytest.approx(curvature, rel=1e-4, abs=1e-6 * fit.value), name
+        assert slopes[at, : len(series)] == pytest.approx(series, rel=1e-4, abs=1e-6), name
 
 
 @pytest.mark.parametrize("harvest", ["pulse", "baranov"])

@@ -120,6 +120,22 @@ def _curves_back(design: Design, arrays: Arrays, d: Arrays) -> None:
         d.parameters[LOG_MORTALITY] += dot(d.mortality[row], arrays.mortality[row])
 
 
+@kernel
+def multipliers(first: int, design: Design, arrays: Arrays) -> None:
+    """Of recruitment, from the `first` cohort on."""
+    cohorts, width = design.bias.shape
+    for cohort in range(first, cohorts):
+        for area in range(width):
+            deviation = arrays.parameters[design.layout.deviations + cohort * width + area]
+            arrays.multipliers[cohort, area] = math.exp(deviation - design.bias[cohort, area])
+
+
+@kernel
+def multipliers_back(design: Design, arrays: Arrays, d: Arrays) -> None:
+    size = design.bias.size
+    add(d.parameters[design.layout.deviations :], d.multipliers.reshape(size), arrays.multipliers.reshape(size))
+
+
 @large_kernel
 def build(design: Design, fishery: Fishery, arrays: Arrays, asked: Array) -> None:
     p, layout = arrays.parameters, design.layout
@@ -131,11 +147,7 @@ def build(design: Design, fishery: Fishery, arrays: Arrays, asked: Array) -> Non
         arrays.shares[area] = p[layout.shares + area]
     _softmax(arrays.shares)
     _movement(design, arrays)
-    cohorts, width = design.bias.shape
-    for cohort in range(cohorts):
-        for area in range(width):
-            deviation = p[layout.deviations + cohort * width + area]
-            arrays.multipliers[cohort, area] = math.exp(deviation - design.bias[cohort, area])
+    multipliers(0, design, arrays)
     for i in range(len(design.rates)):
         asked[design.rates[i, 0], design.rates[i, 1], design.rates[i, 2]] = math.exp(p[layout.rates + i])
 
@@ -153,12 +165,7 @@ def build_back(design: Design, fishery: Fishery, arrays: Arrays, d: Arrays, d_as
         d_p[layout.shares + area] += arrays.shares[area] * (d.shares[area] - mean)
     if len(arrays.shares) > 1:
         _movement_back(design, arrays, d)
-    cohorts, width = design.bias.shape
-    for cohort in range(cohorts):
-        for area in range(width):
-            d_p[layout.deviations + cohort * width + area] += (
-                d.multipliers[cohort, area] * arrays.multipliers[cohort, area]
-            )
+    multipliers_back(design, arrays, d)
     for i in range(len(design.rates)):
         d_rate = d_asked[design.rates[i, 0], design.rates[i, 1], design.rates[i, 2]]
         d_p[layout.rates + i] += d_rate * math.exp(p[layout.rates + i])

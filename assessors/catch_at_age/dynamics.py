@@ -177,9 +177,10 @@ def _recruit_back(t: int, fishery: Fishery, arrays: Arrays, state: State, d_arra
 
 
 @large_kernel
-def project(fishery: Fishery, arrays: Arrays, state: State, work: Work) -> None:
+def project(since: int, fishery: Fishery, arrays: Arrays, state: State, work: Work) -> None:
+    """Rows before `since` stay as they are."""
     rows, areas, _ = state.numbers.shape
-    for t in range(rows):
+    for t in range(since, rows):
         if t == 1:
             _first_year(fishery, arrays, state)
         elif t > 1:
@@ -197,10 +198,12 @@ def project(fishery: Fishery, arrays: Arrays, state: State, work: Work) -> None:
 
 
 @large_kernel
-def project_back(fishery: Fishery, arrays: Arrays, state: State, work: Work, d_arrays: Arrays, d_state: State) -> None:
+def project_back(
+    since: int, fishery: Fishery, arrays: Arrays, state: State, work: Work, d_arrays: Arrays, d_state: State
+) -> None:
     """No datum depends on the assessment year, so this starts from the year before."""
     rows, areas, _ = state.numbers.shape
-    for t in range(rows - 2, -1, -1):
+    for t in range(rows - 2, since - 1, -1):
         for r in range(areas):
             spawners, d_fish = fishery.curve[t, r, -1], work.by_age[0]
             multiply(d_fish, d_state.ssb[t], fishery.index_weight[spawners])

@@ -16,6 +16,7 @@ from operating_models.settings import InputError
 GRADIENT_TOLERANCE = 1e-3
 NEARLY_EXACT = 0.01  # the sigma of catch in a last resort
 _DIFFERENCE = 1e-7  # for the Hessian, by differences of exact gradients
+_LONG_DIFFERENCE = 1e-5  # where the objective is so flat that rounding could pass for curvature
 _STIFF = 1e7  # a curvature at which one-sided differences begin to spoil the standard errors
 _LARGEST_SCALE_SD = 10.0  # of ln R0: beyond it, the data have not fixed the size of the stock
 
@@ -97,13 +98,16 @@ class Fit:
                 return
             self.x[LOG_R0] += 0.5
 
+    @np.errstate(over="ignore", invalid="ignore")  # a stock that grew without limit is flagged by `trouble`
     def measure(self, with_series: bool = True) -> None:
         """Find the covariance from the Hessian, and the standard errors of the series by the delta method."""
-        hessian, slopes = self._differences(_DIFFERENCE, with_series)
-        if hessian.diagonal().max() > _STIFF:
-            behind = self._differences(-_DIFFERENCE, with_series)
-            hessian, slopes = (hessian + behind[0]) / 2, (slopes + behind[1]) / 2
-        self.covariance, self.measured = _inverse((hessian + hessian.T) / 2), True
+        hessian, slopes = self.differences(_DIFFERENCE, with_series)
+        stiff, self.covariance, self.measured = hessian.diagonal().max() > _STIFF, _inverse(hessian), True
+        if stiff or self.covariance is None or self.covariance[LOG_R0, LOG_R0] > 1:
+            step = _DIFFERENCE if stiff else _LONG_DIFFERENCE
+            ahead = (hessian, slopes) if stiff else self.differences(step, with_series)
+            behind = self.differences(-step, with_series)
+            self.covariance, slopes = _inverse((ahead[0] + behind[0]) / 2), (ahead[1] + behind[1]) / 2
         if self.covariance is None:
             return
         self.inverse = self.covariance.copy()
@@ -111,13 +115,13 @@ class Fit:
             self.series_sd = np.sqrt(np.abs((slopes * (self.covariance @ slopes)).sum(axis=0))).reshape(3, -1)
             self.series_sd[2, -1] = np.nan
 
-    def _differences(self, step: float, with_series: bool) -> tuple[Array, Array]:
+    def differences(self, step: float, with_series: bool) -> tuple[Array, Array]:
         """The slopes of the gradient and of the series in each variable."""
         count, years = len(self.x), len(self.problem.data.years) + 1
-        gradients, series = np.empty((count + 1, count)), np.empty((count + 1, 3, years * with_series))
-        objective.nudge(self.model, self.x, step, gradients, series)
-        self.evaluations += count + 1
-        return (gradients[:-1] - gradients[-1]) / step, (series[:-1] - series[-1]).reshape(count, -1) / step
+        hessian, slopes = np.empty((count + 1, count)), np.zeros((count + 1, 3, years * with_series))
+        objective.differences(self.model, self.x, step, self.problem.first_rows, hessian, slopes)
+        self.evaluations += count + 2
+        return hessian[:-1], slopes[:-1].reshape(count, -1)
 
     def trouble(self) -> str:
         """Why this is not a converged fit; empty if it is one."""

@@ -113,10 +113,12 @@ def catches(
 
 
 @large_kernel
-def observe(samples: Samples, fishery: Fishery, arrays: Arrays, state: State, work: Work) -> None:
+def observe(since: int, samples: Samples, fishery: Fishery, arrays: Arrays, state: State, work: Work) -> None:
     """Set each sample's expected index and, if it has ages, its expected proportions."""
     for s in range(len(samples.where)):
         t, r, gear = samples.where[s, 0], samples.where[s, 1], samples.where[s, 2]
+        if t < since:
+            continue
         fish = work.fish[s]
         work.expected[s] = see(t, r, fishery.curve[t, r, gear], fishery, arrays, state, work, fish)
         if s < len(samples.counts):
@@ -131,12 +133,21 @@ def observe(samples: Samples, fishery: Fishery, arrays: Arrays, state: State, wo
 
 @large_kernel
 def observe_back(
-    samples: Samples, fishery: Fishery, arrays: Arrays, state: State, work: Work, d_arrays: Arrays, d_state: State
+    since: int,
+    samples: Samples,
+    fishery: Fishery,
+    arrays: Arrays,
+    state: State,
+    work: Work,
+    d_arrays: Arrays,
+    d_state: State,
 ) -> None:
     """From `work.d_proportions` and from the residuals that `indices` leaves in `work.log_index`."""
     d_fish = work.by_age[0]
     for s in range(len(samples.where)):
         t, r, gear = samples.where[s, 0], samples.where[s, 1], samples.where[s, 2]
+        if t < since:
+            continue
         curve, precision = fishery.curve[t, r, gear], samples.index_precision[s]
         d_index = -precision * work.log_index[s] / work.expected[s] if precision else 0.0
         multiply(d_fish, d_index, fishery.index_weight[curve])
@@ -173,11 +184,23 @@ def indices(samples: Samples, work: Work) -> float:
 
 
 @large_kernel
-def multinomial(counts: Array, proportions: Array, d_proportions: Array) -> float:
+def multinomial(counts: Array, proportions: Array) -> float:
     """All samples as one long vector, since the logarithms are most of the work."""
-    counts, proportions = counts.reshape(counts.size), proportions.reshape(counts.size)
-    _multinomial_slopes(d_proportions.reshape(counts.size), counts, proportions)
-    return _multinomial_terms(counts, proportions)
+    return _multinomial_terms(counts.reshape(counts.size), proportions.reshape(counts.size))
+
+
+@large_kernel
+def multinomial_back(since: int, samples: Samples, work: Work) -> None:
+    """Apart from the term itself, whose logarithms a Hessian does not need."""
+    counts, first = samples.counts, 0
+    while first < len(counts) and samples.where[first, 0] < since:
+        first += 1
+    size, skipped = counts.size, first * counts.shape[1]
+    _multinomial_slopes(
+        work.d_proportions.reshape(size)[skipped:],
+        counts.reshape(size)[skipped:],
+        work.proportions.reshape(size)[skipped:],
+    )
 
 
 @kernel

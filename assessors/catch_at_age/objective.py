@@ -3,50 +3,67 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from assessors.catch_at_age import likelihood
-from assessors.catch_at_age.arrays import build, build_back
+from assessors.catch_at_age.arrays import build, build_back, multipliers, multipliers_back
 from assessors.catch_at_age.dynamics import project, project_back
 from assessors.catch_at_age.structures import CATCH, CATCH_NOT_TAKEN, COMPOSITION, INDEX, PRIORS, Model, State
 from operating_models.biology import Array
 from operating_models.compiling import entry_point, kernel, large_kernel
 from operating_models.lanes import add, dot, elementwise, fill, multiply, total
 
+_ALL_ROWS: Any = np.int64(0)  # a literal would have numba compile the model twice
 _LONGEST_STEP = 1.0  # variables are logarithms, logits or ages
 _SHORTEST_STEP = 1e-14  # of the longest: any shorter is lost in rounding
 
 
 @large_kernel
-def _objective(model: Model, x: Array, gradient: Array) -> float:
+def _gradient(model: Model, x: Array, gradient: Array, since: int) -> None:
+    """With `since` above 0, only deviations that recruit from that row on may have moved, and only they get slopes."""
     vector, design, fishery, samples, arrays, state, work, d_arrays, d_state, derivatives = model
     p, d_p, terms, theta = arrays.parameters, d_arrays.parameters, work.terms, design.layout.overdispersion
     for i in range(len(p)):
         p[i] = vector.start[i] + (x[vector.variable[i]] if vector.variable[i] >= 0 else 0.0)
     fill(derivatives, 0.0)
 
-    build(design, fishery, arrays, state.asked)
-    project(fishery, arrays, state, work)
-    likelihood.observe(samples, fishery, arrays, state, work)
+    if since:
+        multipliers(since + state.numbers.shape[2] - 2, design, arrays)
+    else:
+        build(design, fishery, arrays, state.asked)
+    project(since, fishery, arrays, state, work)
+    likelihood.observe(since, samples, fishery, arrays, state, work)
 
     terms[INDEX] = likelihood.indices(samples, work)
     terms[COMPOSITION] = samples.saturated[0]
     if theta < 0:
-        terms[COMPOSITION] += likelihood.multinomial(samples.counts, work.proportions, work.d_proportions)
+        likelihood.multinomial_back(since, samples, work)
     else:
         terms[COMPOSITION] += likelihood.dirichlet_multinomial(samples, work, p[theta:], d_p[theta:])
     terms[CATCH] = likelihood.catches(design.rates, samples.catches, fishery, arrays, state, work, d_arrays, d_state)
     terms[PRIORS] = likelihood.priors(vector, p, d_p) + likelihood.tied_rates(samples.ties, state.asked, d_state.asked)
     terms[CATCH_NOT_TAKEN] = likelihood.catch_not_taken(fishery.pulse, state.asked, d_state.asked)
 
-    likelihood.observe_back(samples, fishery, arrays, state, work, d_arrays, d_state)
-    project_back(fishery, arrays, state, work, d_arrays, d_state)
-    build_back(design, fishery, arrays, d_arrays, d_state.asked)
+    likelihood.observe_back(since, samples, fishery, arrays, state, work, d_arrays, d_state)
+    project_back(since, fishery, arrays, state, work, d_arrays, d_state)
+    if since:
+        multipliers_back(design, arrays, d_arrays)
+    else:
+        build_back(design, fishery, arrays, d_arrays, d_state.asked)
 
     fill(gradient, 0.0)
     for i in range(len(p)):
         if vector.variable[i] >= 0:
             gradient[vector.variable[i]] += d_p[i]
+
+
+@large_kernel
+def _objective(model: Model, x: Array, gradient: Array) -> float:
+    _gradient(model, x, gradient, _ALL_ROWS)
+    if model.design.layout.overdispersion < 0:
+        model.work.terms[COMPOSITION] += likelihood.multinomial(model.samples.counts, model.work.proportions)
     # `lanes.log` does not pass NaN on, but the gradient does.
-    return total(terms) if math.isfinite(total(gradient)) else math.inf
+    return total(model.work.terms) if math.isfinite(total(gradient)) else math.inf
 
 
 class Search(NamedTuple):
@@ -140,6 +157,11 @@ def _divide(out: Any, by: Any) -> Any:
     return out / by
 
 
+@elementwise
+def _slope(out: Any, before: Any, step: Any) -> Any:
+    return (out - before) / step
+
+
 @kernel
 def _totals(t: int, state: State, by_age: Array) -> tuple[float, float]:
     """Over all areas: recruits, and the fishing rate at the age where it is highest."""
@@ -153,19 +175,36 @@ def _totals(t: int, state: State, by_age: Array) -> tuple[float, float]:
     return fish[0], _largest(fished)
 
 
-@entry_point
-def nudge(model: Model, x: Array, step: float, gradients: Array, series: Array) -> None:
-    """Evaluate with each variable moved by `step` in turn, and last at `x` itself.
+@kernel
+def _series(since: int, model: Model, series: Array) -> None:
+    for t in range(max(since, 1), series.shape[1] + 1):
+        series[0, t - 1] = model.state.ssb[t]
+        series[1, t - 1], series[2, t - 1] = _totals(t, model.state, model.work.by_age)
 
-    `gradients` is [variable + 1, variable]; `series` is [variable + 1, SSB or recruits or fishing rate, year].
+
+@entry_point
+def differences(model: Model, x: Array, step: float, since: Array, hessian: Array, slopes: Array) -> None:
+    """The Hessian, and the slopes of [SSB or recruits or fishing rate, year], by moving each variable by `step`.
+
+    Both have an entry for each variable, and one more to work in; `slopes` comes as zeros. A deviation changes nothing
+    before the row in which it recruits, its `since`, so only later rows are worked out again. Symmetry gives the rest.
     """
-    state = model.state
-    for i in range(len(x) + 1):
-        at = min(i, len(x) - 1)
-        was = x[at]
-        x[at] += step if i < len(x) else 0.0
-        _objective(model, x, gradients[i])
-        x[at] = was
-        for year in range(series.shape[2]):
-            series[i, 0, year] = state.ssb[year + 1]
-            series[i, 1, year], series[i, 2, year] = _totals(year + 1, state, model.work.by_age)
+    count = len(x)
+    _gradient(model, x, hessian[count], _ALL_ROWS)
+    _series(0, model, slopes[count])
+    for i in range(count - 1, -1, -1):  # `since` falls with i, so the rows that are kept are those of `x` itself
+        was = x[i]
+        x[i] += step
+        _gradient(model, x, hessian[i], since[i])
+        x[i] = was
+        _series(since[i], model, slopes[i])
+        _slope(hessian[i], hessian[count], step)
+        for kind in range(3):
+            first = max(since[i] - 1, 0)
+            _slope(slopes[i, kind, first:], slopes[count, kind, first:], step)
+    for i in range(count):
+        for j in range(i):
+            if since[j] == since[i]:
+                hessian[j, i] = (hessian[i, j] + hessian[j, i]) / 2
+            hessian[i, j] = hessian[j, i]
+    _objective(model, x, hessian[count])

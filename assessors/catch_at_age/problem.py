@@ -1,6 +1,7 @@
 """From observations to the arrays that the compiled model works on."""
 
 import math
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -59,6 +60,14 @@ class Problem:
             samples = samples._replace(ties=self._ties(design.rates), catches=self._catches(design.rates))
         self.model = _allocate(self.parameters, design, fishery, samples)
         self.weigh(np.ones(len(self.fleets)))
+
+    @cached_property
+    def first_rows(self) -> Array:
+        """[variable] the row in which a deviation recruits; 0 for variables that act from the start."""
+        design = self.model.design
+        cohorts = (np.array(self.parameters.first) - design.layout.deviations) // design.bias.shape[1]
+        rows = cohorts - len(self.data.ages) + 2
+        return np.where(rows > 1, rows, 0)
 
     def weigh(self, multipliers: Array) -> None:
         """Set the effective sample sizes to those given times `multipliers` [gear]."""

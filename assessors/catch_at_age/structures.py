@@ -66,7 +66,7 @@ class Fishery(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """What layer 3 needs, besides the state. The samples with ages come first."""
+    """What layer 3 needs, besides the state. The samples with ages come first, in order of year."""
 
     where: Array  # [sample, 3] row, area and gear
     log_index: Array  # [sample]
