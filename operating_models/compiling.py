@@ -38,6 +38,11 @@ def large_kernel(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def outer_kernel(function: Function) -> Function:
+    """A short kernel that calls large ones. It is pasted into its callers, or numba would optimise those again."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 @kernel
 def own(table: Any, row: int) -> int:
     """The row to read in a table that has one for each, or one for all."""
@@ -80,7 +85,7 @@ class _Announcer(event.Listener):
         package = started.data["dispatcher"].py_func.__module__.partition(".")[0]
         if not self.announced and package in ("operating_models", "data_gen", "assessors", "mse"):
             self.announced = True
-            print("Compiling the numerical kernels. This takes under a minute, and is cached.", file=sys.stderr)
+            print("Compiling the numerical kernels. This takes about a minute, and is cached.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -10,7 +10,7 @@ from assessors.catch_at_age.arrays import build, build_back, multipliers, multip
 from assessors.catch_at_age.dynamics import project, project_back
 from assessors.catch_at_age.structures import CATCH, CATCH_NOT_TAKEN, COMPOSITION, INDEX, PRIORS, Model, State
 from operating_models.biology import Array
-from operating_models.compiling import entry_point, kernel, large_kernel
+from operating_models.compiling import entry_point, kernel, large_kernel, outer_kernel
 from operating_models.lanes import add, dot, elementwise, fill, multiply, total
 
 _ALL_ROWS: Any = np.int64(0)  # a literal would have numba compile the model twice
@@ -57,7 +57,7 @@ def _gradient(model: Model, x: Array, gradient: Array, since: int) -> None:
             gradient[vector.variable[i]] += d_p[i]
 
 
-@large_kernel
+@outer_kernel
 def _objective(model: Model, x: Array, gradient: Array) -> float:
     _gradient(model, x, gradient, _ALL_ROWS)
     if model.design.layout.overdispersion < 0:
@@ -83,7 +83,7 @@ def _largest(x: Array) -> float:
     return largest
 
 
-@kernel
+@outer_kernel
 def _line_search(model: Model, search: Search, value: float) -> tuple[float, float, int]:
     """A step along the direction that meets the weak Wolfe conditions (0 if none), its value, and the calls made."""
     direction, trial, trial_gradient = search.scratch[0], search.scratch[1], search.scratch[2]
