@@ -57,13 +57,15 @@ def _escape(out: Any, fish: Any, survival: Any, lost: Any, rate: Any) -> Any:
 
 @kernel
 def _weigh(n: Array, weights: Array, totals: Array) -> None:
-    for k in range(len(weights)):
-        w, into, whole = weights[k], totals[k], len(n) - len(n) % 4
-        fill(into, 0.0)
-        for a in range(0, whole, 4):  # four ages a pass, to load and store the totals less often
-            _add_four(into, w[a], n[a], w[a + 1], n[a + 1], w[a + 2], n[a + 2], w[a + 3], n[a + 3])
-        for a in range(whole, len(n)):
-            add(into, w[a], n[a])
+    whole = len(n) - len(n) % 4
+    fill(totals.reshape(totals.size), 0.0)
+    for a in range(0, whole, 4):  # four ages a pass, which stay in the nearest cache for all the totals
+        for k in range(len(weights)):
+            w = weights[k]
+            _add_four(totals[k], w[a], n[a], w[a + 1], n[a + 1], w[a + 2], n[a + 2], w[a + 3], n[a + 3])
+    for a in range(whole, len(n)):
+        for k in range(len(weights)):
+            add(totals[k], weights[k, a], n[a])
 
 
 @entry_point
