@@ -205,7 +205,8 @@ class ClosedLoop:
         fields["depletion_estimate"] = np.where(manager.used, manager.depletion, np.nan)[:, kept]
         outcome = Outcome(years=years, horizons=self.horizons, **fields)
         unconverged = manager.assessed & ~manager.converged & ~manager.failed
-        counts = manager.assessed, manager.failed, unconverged, manager.fallback
+        fitted = manager.assessed & isinstance(manager.method, Method)  # perfect information is not a fit
+        counts = fitted, manager.failed, unconverged, manager.fallback
         values = {name: flags.sum(axis=1) for name, flags in zip(COUNTS, counts, strict=True)}
         for name, measure in judged.items():  # a user's may change what it is given
             values[name] = _apply(name, measure, copy.deepcopy(outcome) if name in self.custom else outcome)

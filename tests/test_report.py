@@ -102,6 +102,18 @@ def test_the_headline_names_only_clear_leads():
     results["minmax_agreement"] = tuple(cases), [[0.6, 0.9], [0.5, 0.99]]
     expected = "b in 1 of 4 cases, where reserve = no-take, year = 81. Elsewhere no lead is clear."
     assert answer.headline(results) == f"The clear min-max choice is {expected}"
+    results["minmax_choice"].values[:] = "a"
+    assert answer.headline(results) == "The min-max choice is a in all 4 cases, with a clear lead in 1."
+
+
+def test_perfect_information_is_not_counted_among_the_fits():
+    fits = files.closed_loop()["fits"]
+    assert fits.to_series().to_dict() == {"perfect": 0, "assessed": 3 * 3, "hard": 0}
+
+
+def test_what_a_study_assumed_is_on_its_page(tmp_path):
+    mse.report(files.open_loop().assign_attrs(notes="M was <averaged>\nSo was weight"), tmp_path / "page.html")
+    assert "M was &lt;averaged&gt;" in (tmp_path / "page.html").read_text("utf-8")
 
 
 def test_error_bands_are_the_quantiles_over_replicates():

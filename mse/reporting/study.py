@@ -56,6 +56,8 @@ def _page(results: xr.Dataset, kind: str, facts: list[str], sections: list[Secti
     count, reasons = lines[: int(fitted)], lines[int(fitted) :]
     hopeless = [f"No fit of {name} converged." for name in summary.hopeless(results)]
     trouble = [Section("Failed fits and other trouble", count, listing="\n".join(reasons))] * bool(reasons)
+    notes = results.attrs.get("notes", "").splitlines()
+    assumed = [Section("What the operating model assumed", notes)] * bool(notes)
     return Page(
         kind,
         facts,
@@ -63,7 +65,7 @@ def _page(results: xr.Dataset, kind: str, facts: list[str], sections: list[Secti
         answer.findings(results),
         [line for line in (*count, *hopeless, answer.caution(results)) if line],
         list(answer.terms(results)),
-        [*sections, *_stock(results), *trouble],
+        [*sections, *_stock(results), *assumed, *trouble],
         results.attrs["study"],
     )
 
