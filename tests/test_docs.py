@@ -49,3 +49,10 @@ def test_every_public_name_exists_and_is_listed(package):
     module, page = importlib.import_module(package), (ROOT / "docs" / "names.md").read_text(encoding="utf-8")
     section = page.partition(f"## {package}\n")[2].partition("\n## ")[0]
     assert [name for name in module.__all__ if f"`{name}`" not in section or not hasattr(module, name)] == []
+
+
+def test_the_readme_s_script_runs_and_it_links_every_page():
+    names = {}
+    exec(blocks("../README.md", "python")[0], names)
+    assert names["results"]["converged"].all()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text("utf-8")] == []
