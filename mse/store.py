@@ -79,11 +79,24 @@ def write(dataset: "xr.Dataset", path: str | Path) -> None:
         variable.attrs = {name: _portable(value) for name, value in variable.attrs.items()}
         variable.attrs |= _FLAGS if variable.dtype == bool else {}
     encoding = {name: _encoding(variable, name in dataset.coords) for name, variable in dataset.variables.items()}
-    with replacing(path) as partial:
+    with replacing(path) as partial, _no_chunk_cache():
         try:
             dataset.to_netcdf(partial, engine="netcdf4", encoding=encoding)
         except RuntimeError as error:  # how the NetCDF library reports a full disk
             raise OSError(f"{path}: could not be written ({error}); is the disk full?") from error
+
+
+@contextmanager
+def _no_chunk_cache() -> Iterator[None]:
+    """Each variable is written once and whole, so the library's cache would only hold a second copy of it."""
+    import netCDF4
+
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(1)
+    try:
+        yield
+    finally:
+        netCDF4.set_chunk_cache(*usual)
 
 
 def _fits_32_bits(values: Any) -> bool:
