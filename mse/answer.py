@@ -32,9 +32,11 @@ def headline(results: xr.Dataset) -> str:
         return ""
     choices = results["minmax_choice"].values.ravel()
     if choices[0] and len(set(choices)) == 1:
-        every, clear = "both" if len(choices) == 2 else f"all {len(choices)}", results["minmax_agreement"] >= _CLEAR
-        doubt = f", with a clear lead in {int(clear.sum()) or 'none'}" * (not clear.all())
-        return f"The min-max choice is {choices[0]} in {every} cases{doubt * (results.sizes['replicate'] >= _JUDGED)}."
+        leader = f"The min-max choice is {choices[0]} in {'both' if len(choices) == 2 else f'all {len(choices)}'} cases"
+        clear = int((results["minmax_agreement"] >= _CLEAR).sum())
+        if clear == len(choices) or results.sizes["replicate"] < _JUDGED:
+            return f"{leader}."
+        return f"{leader}, with a clear lead in {clear or 'none'}."
     if results.sizes["replicate"] < _JUDGED or not any(choices):
         return ""
     wins: dict[str, list[reading.Labels]] = {}

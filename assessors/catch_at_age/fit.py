@@ -102,12 +102,16 @@ class Fit:
     def measure(self, with_series: bool = True) -> None:
         """Find the covariance from the Hessian, and the standard errors of the series by the delta method."""
         hessian, slopes = self.differences(_DIFFERENCE, with_series)
-        stiff, self.covariance, self.measured = hessian.diagonal().max() > _STIFF, _inverse(hessian), True
-        if stiff or self.covariance is None or self.covariance[LOG_R0, LOG_R0] > 1:
-            step = _DIFFERENCE if stiff else _LONG_DIFFERENCE
-            ahead = (hessian, slopes) if stiff else self.differences(step, with_series)
+
+        def central(step: float, ahead: tuple[Array, Array]) -> tuple[Array | None, Array]:
             behind = self.differences(-step, with_series)
-            self.covariance, slopes = _inverse((ahead[0] + behind[0]) / 2), (ahead[1] + behind[1]) / 2
+            return _inverse((ahead[0] + behind[0]) / 2), (ahead[1] + behind[1]) / 2
+
+        if hessian.diagonal().max() > _STIFF:
+            covariance, slopes = central(_DIFFERENCE, (hessian, slopes))
+        elif (covariance := _inverse(hessian)) is None or covariance[LOG_R0, LOG_R0] > 1:
+            covariance, slopes = central(_LONG_DIFFERENCE, self.differences(_LONG_DIFFERENCE, with_series))
+        self.covariance, self.measured = covariance, True
         if self.covariance is None:
             return
         self.inverse = self.covariance.copy()
